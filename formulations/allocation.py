@@ -1,0 +1,61 @@
+"""An allocation as plain arrays, and carrying one over to another problem."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from v2vopt.formulations.arrays import Floats, Ints, finite_array
+from v2vopt.formulations.errors import InputError
+
+if TYPE_CHECKING:
+    from v2vopt.formulations.problem import Problem
+
+
+class Allocation(NamedTuple):
+    """One entry for each vehicle. A vehicle that is not served has -1, -1 and no power."""
+
+    subframe: Ints
+    subchannel: Ints
+    power_w: Floats | None = None
+
+    @property
+    def edges(self) -> tuple[Ints, Ints, Ints]:
+        """The vehicles that are served, with their subframes and subchannels."""
+        served = np.flatnonzero(self.subframe >= 0)
+        return served, self.subframe[served], self.subchannel[served]
+
+
+def carry_over(previous: Any, problem: "Problem", name: str) -> tuple[Ints, Ints | None]:
+    """Each vehicle's earlier subframe and subchannel, or -1, from a result or from a list of subframes."""
+    n, s, k = problem.shape
+    subchannel = None
+    if hasattr(previous, "problem"):
+        position = {vehicle: i for i, vehicle in enumerate(previous.problem.vehicles)}
+        source = [position.get(vehicle, -1) for vehicle in problem.vehicles]
+        subframe = np.append(previous.subframe, -1)[source]
+        subchannel = np.append(previous.subchannel, -1)[source]
+    else:
+        given = finite_array(previous, name)
+        if given.shape != (n,) or (given % 1).any() or given.min() < -1:
+            raise InputError(f"{name} must be a Result, or a subframe (or -1) for each of the {n} vehicles")
+        subframe = given.astype(np.intp)
+    if subframe.max() >= s or (subchannel is not None and subchannel.max() >= k):
+        raise InputError(f"{name} uses a resource outside this problem's {s} subframes and {k} subchannels")
+    return subframe, subchannel
+
+
+def resources_of(schedule: Any, n: int) -> tuple[Ints, Ints]:
+    """The subframes and subchannels of `n` vehicles, from a pair of arrays or anything that has both."""
+    pair = (schedule.subframe, schedule.subchannel) if hasattr(schedule, "subframe") else schedule
+    given = finite_array(pair, "the allocation")
+    if (
+        given.shape != (2, n)
+        or (given % 1).any()
+        or (given < -1).any()
+        or (given[1][given[0] >= 0] < 0).any()
+    ):
+        raise InputError(
+            f"the allocation must give each of the {n} vehicles a 0-based subframe and subchannel "
+            "(-1 if it is not served), as a result or as a pair of arrays"
+        )
+    return given[0].astype(np.intp), given[1].astype(np.intp)

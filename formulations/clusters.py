@@ -1,0 +1,69 @@
+"""Which vehicles may not share a subframe."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from v2vopt.formulations.arrays import Ints, frozen, indices, listing
+from v2vopt.formulations.errors import InputError
+
+ClustersLike = Iterable[Iterable[int]] | Mapping[Hashable, Iterable[int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    members: tuple[Ints, ...]
+    names: tuple[Hashable, ...]
+    n_vehicles: int
+
+    @classmethod
+    def parse(cls, clusters: ClustersLike | None, vehicles: Sequence[Hashable]) -> "Clusters":
+        n = len(vehicles)
+        if clusters is None:
+            return cls((frozen(np.arange(n)),), (0,), n)
+        if not isinstance(clusters, Iterable):
+            raise InputError("clusters must be a list of lists of vehicle indices, such as [[0, 1], [2, 3]]")
+        named = clusters if isinstance(clusters, Mapping) else dict(enumerate(clusters))
+        covered = np.zeros(n, dtype=bool)
+        members = []
+        for name, cluster in named.items():
+            if not isinstance(cluster, Iterable):
+                raise InputError(f"cluster {name} is {cluster!r}, but must be a list of vehicle indices")
+            group = indices(cluster, n, f"cluster {name}")
+            if len(np.unique(group)) < len(group):
+                raise InputError(f"cluster {name} lists vehicle {np.bincount(group).argmax()} twice")
+            covered[group] = True
+            members.append(group)
+        if not covered.all():
+            missing = listing(vehicles[i] for i in np.flatnonzero(~covered))
+            raise InputError(
+                f"these vehicles are in no cluster: {missing}. A lone vehicle is a cluster of one."
+            )
+        return cls(tuple(members), tuple(named), n)
+
+    @cached_property
+    def overlap(self) -> bool:
+        return sum(map(len, self.members)) > self.n_vehicles
+
+    @cached_property
+    def incidence(self) -> sparse.csr_array:
+        """[cluster, vehicle], 1 where the vehicle is a member."""
+        return incidence_matrix(self.members, self.n_vehicles)
+
+
+def incidence_matrix(groups: Sequence[Ints], size: int) -> sparse.csr_array:
+    starts = np.cumsum([0, *map(len, groups)])
+    ones = np.ones(starts[-1], dtype=np.float32)
+    return sparse.csr_array((ones, np.concatenate(groups), starts), shape=(len(groups), size))
+
+
+def components(matrix: sparse.sparray) -> tuple[int, Ints, Ints]:
+    """The blocks of a matrix that no nonzero joins: their count, each row's block and each column's."""
+    count, label = connected_components(
+        sparse.block_array([[None, matrix], [matrix.T, None]]), directed=False
+    )
+    return count, label[: matrix.shape[0]], label[matrix.shape[0] :]

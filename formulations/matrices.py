@@ -1,0 +1,33 @@
+"""The constraint matrices of one cluster, in the paper's Kronecker form. Columns are in C order."""
+
+import numpy as np
+from scipy import sparse
+
+from v2vopt.formulations.arrays import whole_number
+
+
+def reduced_matrix(vehicles: int, subframes: int) -> sparse.csr_array:
+    """A = [I_N kron 1_(1xS); 1_(1xN) kron I_S]: a row for each vehicle, then one for each subframe."""
+    across, down = _ones(subframes, "subframes"), _ones(vehicles, "vehicles")
+    return sparse.vstack(
+        [_kron(sparse.eye_array(vehicles), across), _kron(down, sparse.eye_array(subframes))], format="csr"
+    )
+
+
+def full_matrix(vehicles: int, subframes: int, subchannels: int) -> sparse.csr_array:
+    """A kron 1_(1xK): each column of the reduced matrix, once for each subchannel."""
+    return _kron(reduced_matrix(vehicles, subframes), _ones(subchannels, "subchannels"))
+
+
+def aggregation_matrix(vehicles: int, subframes: int, subchannels: int) -> sparse.csr_array:
+    """I_(NS) kron 1_(1xK), which turns x[i,s,k] into y[i,s]."""
+    size = whole_number(vehicles, "vehicles", at_least=1) * whole_number(subframes, "subframes", at_least=1)
+    return _kron(sparse.eye_array(size), _ones(subchannels, "subchannels"))
+
+
+def _ones(size: int, name: str) -> sparse.csr_array:
+    return sparse.csr_array(np.ones((1, whole_number(size, name, at_least=1))))
+
+
+def _kron(left: sparse.sparray, right: sparse.sparray) -> sparse.csr_array:
+    return sparse.kron(left, right, format="csr")

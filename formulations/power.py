@@ -1,0 +1,54 @@
+"""What transmit powers a vehicle may choose from, and what they cost."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from v2vopt.formulations.arrays import Floats, finite_array, number
+from v2vopt.formulations.errors import InputError
+
+
+def watts(dbm: ArrayLike) -> Floats:
+    return 10 ** ((np.asarray(dbm, dtype=float) - 30) / 10)
+
+
+@dataclass(frozen=True)
+class PowerControl:
+    """Let each vehicle choose its power p. Its SINR is then the given one times p / p_max.
+
+    Args:
+        max_dbm: The highest power, at which the SINR was measured.
+        levels_dbm: The powers to choose from. None means any power from 0 W to the maximum.
+        budget_w: A cap on the sum of all vehicles' powers.
+        price: What the objective loses for each watt, in Mbit/s.
+    """
+
+    max_dbm: float = 23.0
+    levels_dbm: Sequence[float] | None = None
+    budget_w: float | None = None
+    price: float = 0.0
+
+    def __post_init__(self) -> None:
+        if abs(number(self.max_dbm, "max_dbm")) > 200:
+            raise InputError(f"max_dbm is {self.max_dbm:g}; it is in dBm, where 23 means 0.2 W")
+        number(self.price, "the price of power", at_least=0)
+        if self.budget_w is not None:
+            number(self.budget_w, "budget_w", above=0)
+        if self.levels_dbm is not None:
+            levels = np.unique(finite_array(self.levels_dbm, "levels_dbm"))
+            if not len(levels):
+                raise InputError("levels_dbm is empty; use None for continuous power")
+            if levels[-1] > self.max_dbm:
+                raise InputError(f"the level {levels[-1]:g} dBm is above max_dbm = {self.max_dbm:g}")
+            object.__setattr__(self, "levels_dbm", tuple(levels.tolist()))
+
+    @property
+    def max_w(self) -> float:
+        return float(watts(self.max_dbm))
+
+    @property
+    def levels_w(self) -> Floats | None:
+        """The levels in watts, lowest first."""
+        return None if self.levels_dbm is None else watts(self.levels_dbm)

@@ -1,0 +1,237 @@
+"""The allocation problem: validated, immutable data."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from v2vopt.formulations.arrays import Floats, Mask, frozen, number, one_of, real_array, require_finite
+from v2vopt.formulations.clusters import Clusters, ClustersLike
+from v2vopt.formulations.constraints import Constraint
+from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.power import PowerControl
+from v2vopt.formulations.restrictions import Restrictions, restrict
+
+OBJECTIVES = ("sum_rate", "max_min", "proportional_fair", "min_power")
+OVERLOADS = ("infeasible", "best_effort")
+BANDWIDTH_HZ = 0.9e6
+_MAX_SINR_DB = 300.0
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """Give each vehicle one resource, so that no two vehicles of a cluster share a subframe.
+
+    Args:
+        rates: Mbit/s, or any finite weights, as [vehicle, subframe, subchannel]. 2-D means one subchannel.
+        vehicles: An id for each vehicle. The default is its index.
+        allowed: False where a vehicle may not use a resource; the rate there is ignored and may be NaN.
+            It broadcasts to the rates, and [vehicle, subframe] covers all subchannels.
+        clusters: Lists of vehicle indices, or a dict of them by name. They may overlap.
+            The default is one cluster of everyone.
+        constraints: `LinearConstraint`s and built-in constraints.
+        objective: "sum_rate", "max_min", "proportional_fair" or "min_power".
+        overload: "infeasible" demands that all are served. "best_effort" serves as many as possible first.
+        subframe_labels, subchannel_labels: What tables, plots and messages call each index.
+    """
+
+    rates: Floats
+    vehicles: tuple[Hashable, ...]
+    allowed: Mask
+    constraints: tuple[Constraint, ...]
+    objective: str
+    overload: str
+    subframe_labels: tuple[Hashable, ...]
+    subchannel_labels: tuple[Hashable, ...]
+    sinr_db: Floats | None
+    bandwidth_hz: float | None
+    power: PowerControl | None
+    _clusters: Clusters
+    _restrictions: Restrictions
+
+    def __init__(
+        self,
+        rates: ArrayLike,
+        *,
+        vehicles: Iterable[Hashable] | None = None,
+        allowed: ArrayLike | None = None,
+        clusters: ClustersLike | None = None,
+        constraints: Iterable[Constraint] = (),
+        objective: str = "sum_rate",
+        overload: str = "infeasible",
+        subframe_labels: Iterable[Hashable] | None = None,
+        subchannel_labels: Iterable[Hashable] | None = None,
+    ) -> None:
+        one_of(objective, OBJECTIVES, "objective")
+        one_of(overload, OVERLOADS, "overload")
+        grid, mask = _grid(rates, allowed, "rates")
+        ids = _labels(vehicles, grid.shape[0], "vehicles")
+        # `from_sinr` has set the radio's fields already.
+        fields = vars(self)
+        for name in ("sinr_db", "bandwidth_hz", "power"):
+            fields.setdefault(name, None)
+        fields.update(
+            rates=grid,
+            vehicles=ids,
+            allowed=np.broadcast_to(True if mask is None else mask, grid.shape),
+            constraints=_constraints(constraints),
+            objective=objective,
+            overload=overload,
+            subframe_labels=_labels(subframe_labels, grid.shape[1], "subframe_labels"),
+            subchannel_labels=_labels(subchannel_labels, grid.shape[2], "subchannel_labels"),
+            _clusters=Clusters.parse(clusters, ids),
+        )
+        fields["_restrictions"] = restrict(self, mask)
+        self._check_objective()
+
+    @classmethod
+    def from_sinr(
+        cls,
+        sinr_db: ArrayLike,
+        *,
+        bandwidth_hz: float = BANDWIDTH_HZ,
+        power: PowerControl | None = None,
+        **keywords: Any,
+    ) -> "Problem":
+        """The problem with rates B log2(1 + SINR). It takes the keywords of `Problem` too.
+
+        With `power`, the SINR is the one measured at `power.max_dbm`.
+        """
+        bandwidth_hz = number(bandwidth_hz, "bandwidth_hz", above=0)
+        if power is not None and not isinstance(power, PowerControl):
+            raise InputError(f"power must be a PowerControl, not {power!r}")
+        sinr, keywords["allowed"] = _grid(sinr_db, keywords.get("allowed"), "sinr_db")
+        if sinr.max() > _MAX_SINR_DB:
+            raise InputError(f"sinr_db reaches {sinr.max():g} dB. Convert a linear SINR with 10 log10(sinr).")
+        problem = cls.__new__(cls)
+        vars(problem).update(sinr_db=sinr, bandwidth_hz=bandwidth_hz, power=power)
+        rates = np.log1p(np.exp(sinr * (np.log(10) / 10))) * (bandwidth_hz / 1e6 / np.log(2))
+        cls.__init__(problem, rates, **keywords)
+        return problem
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A new problem with some keywords changed, as in `problem.replace(objective="max_min")`."""
+        keywords = {
+            "vehicles": self.vehicles,
+            "allowed": None if self.allowed.all() else self.allowed,
+            "clusters": dict(zip(self.cluster_names, self._clusters.members, strict=True)),
+            "constraints": self.constraints,
+            "objective": self.objective,
+            "overload": self.overload,
+            "subframe_labels": self.subframe_labels,
+            "subchannel_labels": self.subchannel_labels,
+        }
+        if "sinr_db" in changes or (self.sinr_db is not None and "rates" not in changes):
+            radio = {"sinr_db": self.sinr_db, "bandwidth_hz": self.bandwidth_hz or BANDWIDTH_HZ}
+            return Problem.from_sinr(**(radio | {"power": self.power} | keywords | changes))
+        if changes.pop("power", self.power) is not None or "bandwidth_hz" in changes:
+            raise InputError("power and bandwidth_hz need the SINR: make the problem with Problem.from_sinr")
+        return Problem(**({"rates": self.rates} | keywords | changes))
+
+    def with_constraints(self, *constraints: Constraint) -> "Problem":
+        """A new problem with these constraints as well as the present ones."""
+        return self.replace(constraints=self.constraints + constraints)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The numbers of vehicles, subframes and subchannels."""
+        n, s, k = self.rates.shape
+        return n, s, k
+
+    @property
+    def clusters(self) -> tuple[tuple[int, ...], ...]:
+        return tuple(tuple(members.tolist()) for members in self._clusters.members)
+
+    @property
+    def cluster_names(self) -> tuple[Hashable, ...]:
+        return self._clusters.names
+
+    def __repr__(self) -> str:
+        n, s, k = self.shape
+        return (
+            f"Problem(vehicles={n}, subframes={s}, subchannels={k}, clusters={len(self.cluster_names)}, "
+            f"constraints={len(self.constraints)}, objective={self.objective!r})"
+        )
+
+    @property
+    def _budget_w(self) -> float | None:
+        return None if self.power is None else self.power.budget_w
+
+    def _check_objective(self) -> None:
+        power = self.power
+        if self.objective == "min_power":
+            if power is None:
+                raise InputError('objective="min_power" needs Problem.from_sinr(..., power=PowerControl())')
+            if self._restrictions.floor is None:
+                raise InputError('objective="min_power" needs a rate to reach: add a MinRate constraint')
+            if power.price:
+                raise InputError('a price on power has no meaning with objective="min_power": leave it out')
+        if self.objective == "proportional_fair" and (self.rates < 0).any():
+            raise InputError('objective="proportional_fair" takes logarithms, so no rate may be negative')
+        continuous = power is not None and power.levels_dbm is None and (power.price or power.budget_w)
+        if self.objective == "max_min" and continuous:
+            raise InputError('objective="max_min" with a power price or budget needs levels_dbm')
+
+
+def _grid(values: ArrayLike, allowed: ArrayLike | None, name: str) -> tuple[Floats, Mask | None]:
+    """The values as a read-only 3-D array that is 0 where not allowed, and the mask if there is one."""
+    grid = real_array(values, name)
+    if grid.ndim not in (2, 3) or grid.size == 0:
+        raise InputError(
+            f"{name} must be [vehicle, subframe] or [vehicle, subframe, subchannel], with at least one of "
+            f"each; its shape is {grid.shape}"
+        )
+    flat = grid.ndim == 2
+    grid = np.atleast_3d(grid)
+    mask = None if allowed is None else _mask(allowed, grid.shape, flat)
+    if isinstance(values, np.ma.MaskedArray):
+        present = ~np.atleast_3d(np.ma.getmaskarray(values))
+        mask = present if mask is None else mask & present
+    if mask is not None:
+        grid[~mask] = 0.0
+    require_finite(grid, name, "Mark an unavailable resource with allowed=.")
+    return frozen(grid), mask
+
+
+def _mask(allowed: ArrayLike, shape: tuple[int, ...], flat: bool) -> Mask:
+    mask = (
+        real_array(allowed, "allowed") if getattr(allowed, "dtype", None) != np.bool_ else np.array(allowed)
+    )
+    if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
+        raise InputError("allowed must hold only True and False")
+    given = mask.shape
+    if given == shape[:2] or (flat and mask.ndim < 3):
+        mask = mask[..., None]
+    try:
+        return np.broadcast_to(mask.astype(bool, copy=False), shape)
+    except ValueError:
+        raise InputError(f"allowed has shape {given}, which does not broadcast to {shape}") from None
+
+
+def _labels(labels: Iterable[Hashable] | None, size: int, name: str) -> tuple[Hashable, ...]:
+    if labels is None:
+        return tuple(range(size))
+    try:
+        items = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
+        counts = Counter(items)
+    except TypeError:
+        raise InputError(f"{name} must be a list of names or numbers") from None
+    if len(items) != size:
+        raise InputError(f"{name} has {len(items)} entries, but the rates have {size}")
+    if len(counts) < size:
+        raise InputError(f"{name} holds {counts.most_common(1)[0][0]!r} more than once")
+    return items
+
+
+def _constraints(constraints: Iterable[Constraint]) -> tuple[Constraint, ...]:
+    items = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
+    for item in items:
+        if not isinstance(item, Constraint):
+            raise InputError(
+                f"constraints holds a {type(item).__name__}, not a v2vopt constraint. "
+                "Add Pyomo and CVXPY constraints to the model that build() returns."
+            )
+    return items

@@ -1,0 +1,1 @@
+"""Total unimodularity, decided with evidence."""

@@ -1,0 +1,66 @@
+"""The answer of a unimodularity check, with its evidence."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """Why one block of the simplified matrix, `matrix[rows][:, columns]`, is totally unimodular.
+
+    `kind` is one of these; where `transposed`, read "column" for "row" and the reverse.
+
+    - "partition": no column has over two nonzeros. Two of one sign lie in different `parts`, and two of
+      opposite sign in the same part (Heller and Tompkins).
+    - "laminar": the nonzeros of each row have one sign, and within each of the `parts` any two rows'
+      supports are nested or disjoint (Edmonds).
+    - "exact": every subset of the rows was signed so that it sums to -1, 0 or 1 in each column
+      (Ghouila-Houri).
+    """
+
+    kind: str
+    rows: tuple[int, ...]
+    columns: tuple[int, ...] = field(repr=False)
+    parts: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
+    transposed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """Whether a matrix is totally unimodular (TU).
+
+    Attributes:
+        is_tu: True, False, or None if that was not decided.
+        reason: The evidence, in words.
+        matrix: The matrix that was checked. All indices refer to it.
+        certificates: Where True, one for each block that is left after simplification.
+        rows, columns, determinant: Where False, a square submatrix and its exact determinant.
+        row_names, column_names: The same rows and columns in the problem's terms.
+        integral_rhs: Whether all right-hand sides and bounds are whole numbers; None for a bare matrix.
+            Every vertex of the LP is integral if this and `is_tu` both hold.
+    """
+
+    is_tu: bool | None
+    reason: str
+    matrix: sparse.csr_array = field(repr=False)
+    certificates: tuple[Certificate, ...] = field(default=(), repr=False)
+    rows: list[int] | None = None
+    columns: list[int] | None = None
+    determinant: int | float | None = None
+    row_names: list[str] | None = field(default=None, repr=False)
+    column_names: list[str] | None = field(default=None, repr=False)
+    integral_rhs: bool | None = None
+
+    @property
+    def submatrix(self) -> np.ndarray | None:
+        """The violating submatrix."""
+        return None if self.rows is None else self.matrix[self.rows][:, self.columns].toarray()
+
+    def __bool__(self) -> bool:
+        raise TypeError("a verdict may be undecided: test verdict.is_tu, which is True, False or None")
+
+    def __str__(self) -> str:
+        answer = {True: "totally unimodular", False: "not totally unimodular", None: "undecided"}[self.is_tu]
+        return f"{answer}: {self.reason}"
