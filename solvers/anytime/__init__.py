@@ -1,0 +1,1 @@
+"""The anytime solver behind method="auto"."""

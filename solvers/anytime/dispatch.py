@@ -1,0 +1,103 @@
+"""Choose the anytime algorithms that fit a problem."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from v2vopt.formulations.allocation import Allocation, carry_over
+from v2vopt.formulations.compiler import compile_problem
+from v2vopt.formulations.problem import Problem
+from v2vopt.solvers.answer import Answer
+from v2vopt.solvers.anytime.additive import solve_additive
+from v2vopt.solvers.anytime.progress import showing
+from v2vopt.solvers.anytime.rematch import Rematcher
+from v2vopt.solvers.anytime.search import Search
+from v2vopt.solvers.anytime.threshold import solve_max_min
+from v2vopt.solvers.backends.highs import Direct
+from v2vopt.solvers.backends.task import Task
+from v2vopt.solvers.baselines import solve_in_turn
+from v2vopt.solvers.clock import Clock
+from v2vopt.solvers.graph import with_subchannels
+from v2vopt.solvers.programme import solve_programme
+
+_SECONDS_PER_CELL = 1e-6  # to compile one vehicle's subframe in one cluster, and hand it to HiGHS
+
+
+def solve_anytime(problem: Problem, task: Task, start: Allocation | None, progress: bool | None) -> Answer:
+    watched: list[Search] = []
+    with task.clock.stopped_by_ctrl_c(), showing(lambda: _status_line(watched, task.clock), progress):
+        solve = _serve_most if problem._restrictions.optional.any() else _serve_all
+        return solve(problem, task, start, watched)
+
+
+def starting_allocation(problem: Problem, start: Any) -> Allocation | None:
+    """An earlier result's resources, on this problem's vehicles. It need not be valid here."""
+    if start is None or not getattr(start, "has_allocation", True):
+        return None
+    subframe, subchannel = carry_over(start, problem, "start")
+    if subchannel is None:
+        return with_subchannels(problem, subframe, problem._restrictions.usable)
+    return Allocation(subframe, subchannel)
+
+
+def _serve_all(problem: Problem, task: Task, start: Allocation | None, watched: list[Search]) -> Answer:
+    return (solve_max_min if problem.objective == "max_min" else solve_additive)(
+        problem, task, start, watched
+    )
+
+
+def _serve_most(problem: Problem, task: Task, start: Allocation | None, watched: list[Search]) -> Answer:
+    """If everyone can be served, this is the usual search. Otherwise HiGHS starts from a matching's answer."""
+    clock, search = task.clock, Search(problem, task.gap)
+    weights = search.utility.best()[1]
+    rematcher = Rematcher(problem, weights, 0.0, np.random.default_rng(task.seed))
+    rematcher.build(clock)
+    search.offer(rematcher.allocation)
+    if start is not None:
+        search.offer(start)
+    everyone = search.served == problem.shape[0]
+    attempt = task if everyone else replace(task, clock=clock.share(0.5))
+    answer = _serve_all(problem.replace(overload="infeasible"), attempt, start, watched)
+    if answer.allocation is not None:
+        return answer
+
+    watched[:] = [search]
+    rematcher.improve(clock)
+    search.offer(rematcher.allocation)
+    greedy = None if search.allocation is not None else solve_in_turn(problem, clock).allocation
+    if greedy is not None:
+        search.offer(greedy)
+    answer = Answer("unknown", reason=clock.why_stopped)
+    if clock.remaining > problem._clusters.incidence.nnz * problem.shape[1] * _SECONDS_PER_CELL:
+        form = compile_problem(problem, None)
+        warm = None if search.allocation is None else form.columns.select(search.allocation).astype(float)
+        answer = solve_programme(Direct(form), replace(task, start=warm))
+    if answer.status == "optimal" or (search.allocation is None and answer.allocation is None):
+        return Answer(answer.status, answer.allocation, answer.bound, answer.reason)
+    if answer.allocation is not None:
+        search.offer(answer.allocation)
+    return Answer(
+        "feasible",
+        search.allocation,
+        _loose_bound(search) if answer.bound is None else answer.bound,
+        answer.reason,
+    )
+
+
+def _loose_bound(search: Search) -> float:
+    """The optimum serves at least as many as the search has, and none better than on their best edge."""
+    problem = search.problem
+    if problem.objective == "max_min":
+        return float(np.sort(problem.rates.max(axis=(1, 2)))[-max(search.served, 1)])
+    totals = np.cumsum([0.0, *np.sort(search.utility.best()[1].max(axis=1))[::-1]])
+    return float(totals[search.served :].max()) * (-1 if problem.objective == "min_power" else 1)
+
+
+def _status_line(searches: list[Search], clock: Clock) -> str:
+    value, bound = sum(s.value for s in searches), sum(s.bound for s in searches)
+    text = "no allocation yet"
+    if searches and np.isfinite(value):
+        text = f"best {-value if searches[0].problem.objective == 'min_power' else value:.7g}"
+        text += f", gap {(bound - value) / abs(value):.3%}" if np.isfinite(bound) and value else ""
+    return f"{clock.elapsed:.0f} s: {text} (Ctrl-C keeps the best so far)"

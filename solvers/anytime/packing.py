@@ -1,0 +1,45 @@
+"""Prove overlapping clusters infeasible by how many vehicles one subframe can hold.
+
+Five clusters in a ring, each half shared with the next, need 2.5 times a half-cluster's subframes though the
+LP needs only 2. This is the fractional chromatic number, found by column generation.
+"""
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+
+from v2vopt.formulations.arrays import listing
+from v2vopt.formulations.problem import Problem
+from v2vopt.solvers.clock import Clock
+
+_MAX_CELLS = 2e6
+_MAX_ROUNDS = 200
+
+
+def packing_shortage(problem: Problem, clock: Clock) -> str | None:
+    incidence, s = problem._clusters.incidence, problem.shape[1]
+    if np.prod(incidence.shape) > _MAX_CELLS or clock.expired:
+        return None
+    # Vehicles in the same clusters are of one kind, and a subframe holds at most one of them.
+    kinds, count = np.unique(incidence.toarray() > 0, axis=1, return_counts=True)
+    patterns, weight = list(np.eye(len(count))), np.ones(len(count))
+    for _ in range(_MAX_ROUNDS):
+        if clock.expired:
+            break
+        options = {"time_limit": min(clock.remaining, 1e6), "mip_rel_gap": 0}
+        rows = LinearConstraint(kinds, ub=1)
+        fullest = milp(-weight, constraints=rows, integrality=1, bounds=Bounds(0, 1), options=options)
+        if not fullest.success:
+            break
+        needed = weight @ count / -fullest.mip_dual_bound
+        if needed > s * (1 + 1e-5):
+            names = [problem.cluster_names[c] for c in np.flatnonzero(kinds[:, weight > 0].any(axis=1))]
+            return (
+                f"clusters {listing(names)} overlap so that {count[weight > 0].sum()} of their vehicles need at "
+                f"least {np.ceil(needed * (1 - 1e-5)):.0f} subframes, but there are only {s}"
+            )
+        patterns.append(fullest.x.round())
+        cover = linprog(np.ones(len(patterns)), A_ub=-np.transpose(patterns), b_ub=-count)
+        if not cover.success or cover.fun <= s * (1 + 1e-5):
+            break
+        weight = np.maximum(-cover.ineqlin.marginals, 0)
+    return None

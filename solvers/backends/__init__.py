@@ -1,0 +1,1 @@
+"""One linear form, as a model for HiGHS, Pyomo or CVXPY."""

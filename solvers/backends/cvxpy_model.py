@@ -1,0 +1,184 @@
+"""The linear form as a `cvxpy.Problem`."""
+
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from v2vopt.formulations.arrays import Floats, Ints, Mask
+from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.linear_form import LinearForm, Rows
+from v2vopt.formulations.scaling import cost_scale, row_scale
+from v2vopt.solvers.answer import Duals
+from v2vopt.solvers.backends.cvxpy_reader import CvxpyReader, integer_entries, relaxed
+from v2vopt.solvers.backends.cvxpy_solvers import call
+from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of
+from v2vopt.solvers.backends.task import Outcome, Task, outcome, settled
+
+
+class _Side(NamedTuple):
+    """The equalities, upper limits or lower limits of a family."""
+
+    constraint: Any
+    rows: Ints
+    sign: int
+
+
+class CvxpyModel(Model):
+    backend = "cvxpy"
+
+    def __init__(self, form: LinearForm) -> None:
+        super().__init__(form)
+        shape = form.columns.shape
+        self._usable = self._on_grid(np.ones(len(form.columns))).reshape(shape)
+        self.x = cp.Variable(
+            shape, name="x", boolean=True, bounds=None if self._usable.all() else [0, self._usable]
+        )
+        self._extras = [cp.Variable(name=extra.name) for extra in form.extras]
+        self._objective = (cp.Maximize if form.maximise else cp.Minimize)(self._linear(form.cost))
+        self._own = [(rows, self._sides(rows)) for rows in form.families]
+        self._titles: dict[int, str] = {}
+        self.native = cp.Problem(
+            self._objective, [side.constraint for _, sides in self._own for side in sides]
+        )
+
+    def _linear(self, weights: Floats | sparse.csr_array) -> Any:
+        """weights @ (choices, extras), for a vector or a matrix."""
+        n, cell = len(self._form.columns), self._form.columns.cell
+        if isinstance(weights, np.ndarray):
+            on_grid, rest = self._on_grid(weights[:n]), weights[n:]
+        else:
+            head, rest = (weights[:, :n], weights[:, n:].toarray()) if self._extras else (weights, None)
+            on_grid = sparse.csr_array(
+                (head.data, cell[head.indices], head.indptr), (head.shape[0], self.x.size)
+            )
+        expression = on_grid @ cp.vec(self.x, order="C")
+        return expression + rest @ cp.hstack(self._extras) if self._extras else expression
+
+    def _sides(self, rows: Rows) -> list[_Side]:
+        scale, equal = row_scale(rows.matrix.data), rows.lower == rows.upper
+        sides = []
+        for chosen, limit, relation, sign in (
+            (equal, rows.upper, "__eq__", 1),
+            (~equal & (rows.upper < np.inf), rows.upper, "__le__", 1),
+            (~equal & (rows.lower > -np.inf), rows.lower, "__ge__", -1),
+        ):
+            if chosen.any():
+                index = np.flatnonzero(chosen)
+                body = self._linear((rows.matrix if chosen.all() else rows.matrix[index]) * scale)
+                sides.append(
+                    _Side(getattr(body, relation)(limit[index] * scale).set_label(rows.name), index, sign)
+                )
+        return sides
+
+    def _add(self, constraint: Any, name: str) -> None:
+        items = items_of(constraint, cp.Constraint, name, "CVXPY")
+        self._titles.update({item.id: name for item in items})
+        self.native = cp.Problem(self.native.objective, self.native.constraints + items)
+
+    def _set_objective(self, expression: Any, maximise: bool) -> None:
+        if not isinstance(expression, cp.Minimize | cp.Maximize):
+            expression = (cp.Maximize if maximise else cp.Minimize)(expression)
+        self.native = cp.Problem(expression, self.native.constraints)
+
+    def _keeps_objective(self) -> bool:
+        return self.native.objective is self._objective
+
+    def _constraints(self) -> tuple[list[tuple[Rows, list[_Side]]], dict[str, list[Any]]]:
+        """v2vopt's families that are still there whole, and every other constraint by name."""
+        present = {constraint.id for constraint in self.native.constraints}
+        kept = [(rows, sides) for rows, sides in self._own if all(s.constraint.id in present for s in sides)]
+        own = {side.constraint.id for _, sides in kept for side in sides}
+        others: dict[str, list[Any]] = {}
+        for position, constraint in enumerate(self.native.constraints):
+            if constraint.id not in own:
+                name = self._titles.get(constraint.id) or constraint.label or f"constraints[{position}]"
+                others.setdefault(name, []).append(constraint)
+        return kept, others
+
+    def _changes(self) -> list[str]:
+        kept, others = self._constraints()
+        changes = [repr(name) for name in others] + ["a removed constraint"] * (len(kept) < len(self._own))
+        return changes + ["a new objective"] * (not self._keeps_objective())
+
+    def _current_form(self) -> LinearForm:
+        kept, others = self._constraints()
+        reader = CvxpyReader(self._form, self.x, self._extras)
+        families = [rows for rows, _ in kept] + [reader.rows(name, items) for name, items in others.items()]
+        return reader.form(families, None if self._keeps_objective() else self.native.objective)
+
+    def _run(self, task: Task) -> Outcome:
+        trivial = settled(self._form, task)
+        if trivial is not None:
+            return trivial
+        objective, scale = self.native.objective, 1.0
+        if task.cost is not None:
+            objective, scale = cp.Maximize(self._linear(task.cost)), cost_scale(task.cost)
+        elif self._keeps_objective() or task.solver is None:
+            scale = cost_scale((self._form if self._keeps_objective() else self._current_form()).cost)
+        staged = [(rows, self._sides(rows)) for rows in task.rows]
+        constraints = self.native.constraints + [side.constraint for _, sides in staged for side in sides]
+        problem = cp.Problem(objective if scale == 1 else objective * scale, constraints)
+        if not problem.is_dcp():
+            raise InputError("the model does not follow CVXPY's rules for convex problems (DCP)")
+
+        # CVXPY fixes integrality when a variable is made, so the LP is a copy over continuous twins.
+        twins = {id(v): relaxed(v) for v in problem.variables() if task.relax and integer_entries(v).any()}
+        originals = problem.variables()
+        if task.relax:
+            upper = None if self._usable.all() else np.where(self._usable, np.inf, 0)  # see LinearForm.bounds
+            twins[id(self.x)] = cp.Variable(self.x.shape, bounds=[0, upper])
+            problem = cp.Problem(
+                problem.objective.tree_copy(twins), [c.tree_copy(twins) for c in constraints]
+            )
+        ending, value, bound = call(problem, task)
+        bound = None if bound is None else bound / scale
+        if value is None:
+            return outcome(task, ending, bound=bound)
+        for variable in originals:
+            variable.save_value(twins.get(id(variable), variable).value)
+        values = np.ravel(self.x.value)[self._form.columns.cell]
+        values = np.append(values, [0.0 if extra.value is None else extra.value for extra in self._extras])
+        duals = None
+        if task.relax and all(copy.dual_value is not None for copy in problem.constraints):
+            factor = (1 if isinstance(objective, cp.Maximize) else -1) / scale
+            pairs = zip(constraints, problem.constraints, strict=True)
+            duals = self._duals({original.id: copy.dual_value for original, copy in pairs}, staged, factor)
+        return outcome(task, ending, values, value / scale, bound, duals)
+
+    def _duals(self, by_id: dict[int, Any], staged: list[tuple[Rows, list[_Side]]], factor: float) -> Duals:
+        """CVXPY's duals are those of `left <= right` when maximising; `a >= b` is stored as `b <= a`."""
+        kept, others = self._constraints()
+        duals: Duals = {}
+        for rows, sides in kept + staged:
+            dual = np.zeros(len(rows.cell))
+            for side in sides:
+                dual[side.rows] += side.sign * by_id[side.constraint.id]
+            duals[rows.name] = rows.spread(dual * factor * row_scale(rows.matrix.data))
+        for name, items in others.items():
+            if all(isinstance(item, cp.constraints.Inequality | cp.constraints.Equality) for item in items):
+                parts = [
+                    np.asarray(by_id[c.id] * (-factor if c.args[0].is_constant() else factor)) for c in items
+                ]
+                duals[name] = (
+                    np.asarray(parts[0]) if len(parts) == 1 else np.concatenate([p.ravel() for p in parts])
+                )
+        return duals
+
+    def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
+        others, solved = self._constraints()[1], self.x.value
+        self.x.save_value(self._on_grid(chosen).reshape(self.x.shape))
+        try:
+            for variable in self.native.variables():
+                whole = np.asarray(variable.value)[integer_entries(variable)].astype(float)
+                if (np.abs(whole - whole.round()) > FEASIBILITY).any():
+                    return "an integer variable is fractional", None
+            for name, items in others.items():
+                for item in items:
+                    size = max(np.abs(side.value).max() for side in item.args)
+                    if np.max(item.violation()) > FEASIBILITY * (1 + size):
+                        return f"constraint {name!r} is broken", None
+            return None, None if self._keeps_objective() else float(self.native.objective.value)
+        finally:
+            self.x.save_value(solved)

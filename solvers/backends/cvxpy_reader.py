@@ -1,0 +1,112 @@
+"""Read a user's CVXPY constraints and objective into the linear form."""
+
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from v2vopt.formulations.arrays import Floats, Mask
+from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
+from v2vopt.solvers.backends.model import NonlinearError, numbered, widened
+
+
+def integer_entries(variable: Any) -> Mask:
+    return _flagged(variable, "boolean") | _flagged(variable, "integer")
+
+
+def relaxed(variable: Any) -> Any:
+    """A continuous variable with the same bounds."""
+    return cp.Variable(variable.shape, bounds=list(_bounds(variable)))
+
+
+def _flagged(variable: Any, attribute: str) -> Mask:
+    flags, where = np.zeros(variable.shape, dtype=bool), variable.attributes[attribute]
+    if where:
+        flags[... if where is True else tuple(where)] = True
+    return flags
+
+
+def _bounds(variable: Any) -> tuple[Floats, Floats]:
+    given = variable.bounds or (-np.inf, np.inf)
+    lower, upper = (
+        np.broadcast_to(getattr(side, "value", side), variable.shape).astype(float) for side in given
+    )
+    boolean = _flagged(variable, "boolean")
+    lower = np.where(boolean | variable.is_nonneg(), np.maximum(lower, 0), lower)
+    upper = np.where(boolean, np.minimum(upper, 1), upper)
+    return lower, np.minimum(upper, 0) if variable.is_nonpos() else upper
+
+
+class CvxpyReader:
+    """CVXPY's own canonicalisation does the work, so piecewise-linear atoms count, with their helper variables."""
+
+    def __init__(self, form: LinearForm, x: Any, extras: list[Any]) -> None:
+        self._form, self._extras = form, list(form.extras)
+        column = np.full(x.size, -1)
+        column[form.columns.cell] = np.arange(len(form.columns))
+        # CVXPY lays a variable out in Fortran order.
+        self._columns = {x.id: column.reshape(x.shape).ravel(order="F")}
+        self._columns |= {extra.id: np.array([len(form.columns) + i]) for i, extra in enumerate(extras)}
+
+    def rows(self, name: str, constraints: list[Any]) -> Rows:
+        return self._canonical(cp.Minimize(0), constraints, name, f"constraint {name!r}")[0]
+
+    def form(self, families: list[Rows], objective: Any) -> LinearForm:
+        """The form of these families, with a CVXPY objective or else the problem's own."""
+        if objective is None:
+            return widened(self._form, families, self._extras, self._form.cost)
+        helpers, cost, offset = self._canonical(objective, [], "objective", "the objective")
+        sign = -1 if isinstance(objective, cp.Maximize) else 1
+        form = widened(self._form, families + [helpers] * bool(len(helpers.cell)), self._extras, sign * cost)
+        return replace(form, maximise=sign < 0, offset=sign * offset)
+
+    def _canonical(
+        self, objective: Any, constraints: list[Any], name: str, what: str
+    ) -> tuple[Rows, Floats, float]:
+        """The rows, and the cost and offset to minimise."""
+        written = cp.Problem(objective, constraints)
+        structured = ("symmetric", "diag", "sparsity", "complex", "imag")
+        if not written.is_lp() or any(v.attributes[key] for v in written.variables() for key in structured):
+            raise NonlinearError(what)
+        # Twins without attributes keep their identity through canonicalisation. The anchor keeps it from being empty.
+        twins, anchor = {}, cp.Variable()
+        columns = {anchor.id: np.array([-1])}
+        for variable in written.variables():
+            twin = twins[id(variable)] = cp.Variable(variable.shape)
+            columns[twin.id] = self._columns_of(variable)
+        plain = cp.Problem(
+            objective.tree_copy(twins), [*(c.tree_copy(twins) for c in constraints), anchor >= 0]
+        )
+        if not plain.is_dcp():
+            raise NonlinearError(what)
+        data, _, inverse = plain.get_problem_data(
+            cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, ignore_dpp=True
+        )
+
+        target = np.full(len(data["c"]), -1)
+        for variable in data["param_prob"].variables:
+            start = data["param_prob"].var_id_to_col[variable.id]
+            known = columns.get(variable.id)
+            target[start : start + variable.size] = self._columns_of(variable) if known is None else known
+        used = np.flatnonzero(target >= 0)
+        shape = (len(target), len(self._form.columns) + len(self._extras))
+        placement = sparse.csr_array((np.ones(len(used)), (used, target[used])), shape)
+        matrix = sparse.csr_array(data["A"])
+        real = np.flatnonzero(matrix[:, [data["param_prob"].var_id_to_col[anchor.id]]].toarray() == 0)
+        lower = np.where(real < data["dims"].zero, data["b"][real], -np.inf)
+        rows = Rows.of(name, matrix[real] @ placement, lower, data["b"][real], numbered(len(real)))
+        return rows, data["c"] @ placement, float(inverse[-1]["offset"])
+
+    def _columns_of(self, variable: Any) -> np.ndarray:
+        if variable.id not in self._columns:
+            self._columns[variable.id] = (
+                len(self._form.columns) + len(self._extras) + np.arange(variable.size)
+            )
+            parts = (
+                part.ravel(order="F").tolist() for part in (*_bounds(variable), integer_entries(variable))
+            )
+            for i, entry in enumerate(zip(*parts, strict=True)):
+                self._extras.append(Extra(variable.name() + f"[{i}]" * (variable.size > 1), *entry))
+        return self._columns[variable.id]

@@ -1,0 +1,61 @@
+"""LP and MPS files with readable, safe names."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from v2vopt.formulations.arrays import Ints
+from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.linear_form import LinearForm
+from v2vopt.solvers.atomic import PathLike, replacing
+from v2vopt.solvers.backends.highs import load
+
+# An LP file's reader takes these for keywords, or for the start of a number.
+_MISREAD = re.compile(
+    r"(e\d|inf|nan).*|e|s_?t|m(ax|in)(imi[sz]e|imum)?|subject|such|bounds?|free|gen(erals?)?|bin(ary|aries)?"
+    r"|integers?|semis?|sos|end|obj|name|rows|columns|rhs|ranges|objsense|endata|marker",
+    re.IGNORECASE,
+)
+
+
+def identifier(name: str) -> str:
+    """A user's text as a name that Python, Pyomo and model files all accept."""
+    safe = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:80]
+    return safe if safe[:1].isalpha() and not _MISREAD.fullmatch(safe) else f"c_{safe}"
+
+
+def write_form(form: LinearForm, path: PathLike, relax: bool) -> None:
+    """x[3, 10, 2] is called x_3_10_2, and rows likewise: indices, since ids can hold any character."""
+    import highspy
+
+    if Path(path).suffix.lower() not in (".lp", ".mps"):
+        raise InputError(f"cannot write {path}: a model file's name must end in .lp or .mps")
+    highs = load(form, relax)
+    columns = _indexed("x", form.columns.shape, form.columns.cell) + [identifier(e.name) for e in form.extras]
+    rows = [name for f in form.families for name in _indexed(identifier(f.name), f.shape, f.cell)]
+    for index, name in enumerate(_distinct(columns)):
+        highs.passColName(index, name)
+    for index, name in enumerate(_distinct(rows)):
+        highs.passRowName(index, name)
+    with replacing(path) as scratch:
+        if highs.writeModel(str(scratch)) == highspy.HighsStatus.kError:
+            raise InputError(f"HiGHS could not write {path}")
+
+
+def _indexed(name: str, shape: tuple[int, ...], cells: Ints) -> list[str]:
+    if not shape:
+        return [name] * len(cells)
+    return [
+        "_".join(map(str, (name, *index))) for index in np.transpose(np.unravel_index(cells, shape)).tolist()
+    ]
+
+
+def _distinct(names: Iterable[str]) -> Iterable[str]:
+    taken: dict[str, None] = {}
+    for name in names:
+        while name in taken:
+            name += f"_{len(taken)}"
+        taken[name] = None
+    return taken

@@ -1,0 +1,102 @@
+"""The linear form as a `highspy.Highs`, for users who extend it in highspy's own expressions."""
+
+from dataclasses import replace
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from v2vopt.formulations.arrays import Floats, Mask
+from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
+from v2vopt.solvers.backends.highs import load, run_highs
+from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, numbered, widened
+from v2vopt.solvers.backends.task import Outcome, Task
+
+
+class HighspyModel(Model):
+    backend = "highs"
+
+    def __init__(self, form: LinearForm) -> None:
+        super().__init__(form)
+        self.native = load(form, relax=False, scale_rows=False)
+        self.x = np.full(form.columns.shape, highspy.highs_linear_expression(), dtype=object)
+        self.x.flat[form.columns.cell] = [highspy.highs_var(i, self.native) for i in range(len(form.columns))]
+        self._titles: dict[int, str] = {}
+        self._values = np.zeros(0)
+
+    def _add(self, constraint: Any, name: str) -> None:
+        for item in items_of(constraint, highspy.highs_linear_expression, name, "highspy"):
+            self._titles[self.native.addConstr(item).index] = name
+
+    def _set_objective(self, expression: Any, maximise: bool) -> None:
+        self.native.setObjective(
+            expression, highspy.ObjSense.kMaximize if maximise else highspy.ObjSense.kMinimize
+        )
+
+    def _keeps_objective(self) -> bool:
+        now, own = self._current_form(), self._form
+        same_cost = np.array_equal(now.cost, np.pad(own.cost, (0, len(now.cost) - len(own.cost))))
+        return same_cost and (now.maximise, now.offset) == (own.maximise, own.offset)
+
+    def _changes(self) -> list[str]:
+        now = self._current_form()
+        changes = [repr(rows.name) for rows in now.families[len(self._form.families) :]]
+        changes += ["a fixed variable"] * (now.fixed is not None)
+        return changes + ["a new objective"] * (not self._keeps_objective())
+
+    def _current_form(self) -> LinearForm:
+        self.native.ensureRowwise()
+        lp, form = self.native.getLp(), self._form
+        (own_rows, own_columns), n = form.shape, len(form.columns)
+        stored = (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
+        matrix = sparse.csr_array(stored, shape=(lp.num_row_, lp.num_col_), dtype=float)
+        limits = np.array([lp.row_lower_, lp.row_upper_])
+        if not np.array_equal(limits[:, :own_rows], form.limits()):
+            raise InputError("v2vopt's own rows of a highspy model cannot be changed or removed")
+
+        added: dict[str, list[int]] = {}
+        for row in range(own_rows, lp.num_row_):
+            added.setdefault(self._titles.get(row, f"row_{row}"), []).append(row)
+        families = [
+            Rows.of(name, matrix[rows], *limits[:, rows], numbered(len(rows))) for name, rows in added.items()
+        ]
+        lower, upper, kinds = np.array(lp.col_lower_), np.array(lp.col_upper_), lp.integrality_
+        extras = [
+            Extra(
+                f"column_{j}", lower[j], upper[j], bool(kinds) and kinds[j] == highspy.HighsVarType.kInteger
+            )
+            for j in range(own_columns, lp.num_col_)
+        ]
+        fixed = np.select([lower[:n] > 0, upper[:n] < 1], [1.0, 0.0], np.nan)
+        return replace(
+            widened(form, [*form.families, *families], [*form.extras, *extras], np.array(lp.col_cost_)),
+            maximise=lp.sense_ == highspy.ObjSense.kMaximize,
+            offset=lp.offset_,
+            fixed=None if np.isnan(fixed).all() else fixed,
+        )
+
+    def _run(self, task: Task) -> Outcome:
+        form = self._current_form()
+        staged = widened(form, task.rows, form.extras, form.cost if task.cost is None else task.cost)
+        found = run_highs(
+            form, replace(task, rows=staged.families, cost=None if task.cost is None else staged.cost)
+        )
+        if found.values is not None:
+            self._values = found.values
+            self.native.setSolution(
+                len(found.values), np.arange(len(found.values), dtype=np.int32), found.values
+            )
+        return found
+
+    def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
+        form = self._current_form()
+        values: Floats = np.append(chosen, self._values[len(chosen) :])
+        if (np.abs(values - values.round())[form.bounds(relax=False)[2]] > FEASIBILITY).any():
+            return "an integer variable is fractional", None
+        for rows in form.families[len(self._form.families) :]:
+            total = rows.matrix @ values
+            if (np.maximum(rows.lower - total, total - rows.upper) > FEASIBILITY * (1 + np.abs(total))).any():
+                return f"constraint {rows.name!r} is broken", None
+        return None, None if self._keeps_objective() else float(form.cost @ values + form.offset)

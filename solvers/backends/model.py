@@ -1,0 +1,131 @@
+"""What the Pyomo, CVXPY and highspy models that users extend have in common."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from v2vopt.formulations.arrays import Floats, Mask, one_of
+from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.restrictions import OWN_FAMILIES, unused_name
+from v2vopt.solvers.atomic import PathLike
+from v2vopt.solvers.backends.export import write_form
+from v2vopt.solvers.backends.task import Runner
+
+FEASIBILITY = 1e-6
+
+
+class NonlinearError(InputError):
+    def __init__(self, what: str) -> None:
+        super().__init__(
+            f"{what} is not linear, so HiGHS cannot take it and it has no matrix. Linearise it, or pass "
+            "solver= to solve() with a solver that can."
+        )
+
+
+class Model(Runner):
+    """A problem as a real Pyomo, CVXPY or highspy model, to extend and then pass to `solve` or `compare`.
+
+    Attributes:
+        x: The back end's own variables: [vehicle, subframe, subchannel], or [vehicle, subframe] if the
+            formulation is reduced. Power levels that share a budget add a last axis.
+        native: The `ConcreteModel`, `cvxpy.Problem` or `highspy.Highs`. Changes made to it directly count too.
+    """
+
+    backend: str
+    x: Any
+    native: Any
+
+    def __init__(self, form: LinearForm) -> None:
+        self._form = form
+        self._names = {*OWN_FAMILIES, *form.problem._restrictions.blocks}
+
+    @property
+    def problem(self) -> Problem:
+        return self._form.problem
+
+    @property
+    def formulation(self) -> str:
+        return self._form.formulation
+
+    def add(self, constraint: Any, name: str = "constraint") -> None:
+        """Add one of the back end's own constraints, or a list of them, under a name."""
+        if isinstance(constraint, bool | np.bool_):
+            raise InputError(f"constraint {name!r} is just {constraint}: it has no variable in it")
+        name = unused_name(name, self._names)
+        self._add(constraint, name)
+        self._names.add(name)
+
+    def set_objective(self, expression: Any, sense: str = "maximize") -> None:
+        """Replace the objective with one of the back end's own expressions."""
+        one_of(sense, ("maximize", "minimize"), "sense")
+        self._set_objective(expression, sense == "maximize")
+
+    def write(self, path: PathLike, *, relax: bool = False) -> None:
+        """Save the ILP, or with `relax` the LP, as an .lp or .mps file."""
+        write_form(self._current_form(), path, relax)
+
+    def __repr__(self) -> str:
+        return f"Model(backend={self.backend!r}, formulation={self.formulation!r}, problem={self.problem!r})"
+
+    @abstractmethod
+    def _add(self, constraint: Any, name: str) -> None: ...
+
+    @abstractmethod
+    def _set_objective(self, expression: Any, maximise: bool) -> None: ...
+
+    @abstractmethod
+    def _current_form(self) -> LinearForm:
+        """The native model as it stands, read back into a linear form. Raises `NonlinearError`."""
+
+    @abstractmethod
+    def _changes(self) -> list[str]:
+        """In words, whatever makes the native model differ from its problem."""
+
+    def _on_grid(self, by_choice: Floats | Mask) -> Floats:
+        """A value for each choice, as the flattened x with 0 in its masked cells."""
+        columns = self._form.columns
+        grid = np.zeros(np.prod(columns.shape))
+        grid[columns.cell] = by_choice
+        return grid
+
+
+def items_of(constraint: Any, single: type | tuple[type, ...], name: str, backend: str) -> list[Any]:
+    many = (
+        not isinstance(constraint, single)
+        and isinstance(constraint, Iterable)
+        and not isinstance(constraint, str)
+    )
+    items = (
+        list(constraint.ravel() if isinstance(constraint, np.ndarray) else constraint)
+        if many
+        else [constraint]
+    )
+    for item in items:
+        if not isinstance(item, single):
+            raise InputError(
+                f"{name!r} is a {type(item).__name__}, not a {backend} constraint. "
+                "v2vopt's own constraints go to Problem(constraints=...)."
+            )
+    return items
+
+
+def widened(form: LinearForm, families: Iterable[Rows], extras: Sequence[Extra], cost: Floats) -> LinearForm:
+    """The form with these families and extra variables, and everything padded with zeros to suit."""
+    width = len(form.columns) + len(extras)
+    wide = tuple(replace(rows, matrix=pad_columns(rows.matrix, width)) for rows in families)
+    return replace(form, families=wide, extras=tuple(extras), cost=np.pad(cost, (0, width - len(cost))))
+
+
+def pad_columns(matrix: sparse.csr_array, width: int) -> sparse.csr_array:
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
+
+
+def numbered(count: int) -> dict[str, int]:
+    """The axes of a user's family of `count` rows."""
+    return {} if count == 1 else {"row": count}

@@ -1,0 +1,113 @@
+"""One call to a solver: what is asked, what comes back, and what it all means on any back end."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from v2vopt.formulations.arrays import Floats, Mask
+from v2vopt.formulations.linear_form import LinearForm, Rows
+from v2vopt.solvers.answer import Duals
+from v2vopt.solvers.clock import Clock
+
+GAP_REACHED = "the requested gap was reached"
+_PROVED = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    clock: Clock
+    relax: bool = False
+    gap: float = 0.0
+    seed: int = 0
+    cost: Floats | None = None  # maximised in place of the model's objective, for this call only
+    rows: tuple[Rows, ...] = ()  # added for this call only
+    start: Floats | None = None  # a value for each choice
+    shadows: tuple[float, ...] = ()  # power prices at which to begin an outer approximation
+    is_matching: bool = False  # the root LP is integral, so presolve and heuristics only cost time
+    careful: bool = False
+    trust_infeasible: bool = False  # skip the second opinion without presolve
+    solver: str | None = None  # other than HiGHS
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def highs_options(self) -> dict[str, Any]:
+        options: dict[str, Any] = {"random_seed": self.seed % 2**31}
+        if self.relax:
+            options["solver"] = "simplex"  # which ends at a vertex; on a MIP, some versions drop integrality
+        else:
+            options |= {"mip_rel_gap": min(self.gap, 1e9), "mip_abs_gap": _PROVED}
+        if self.relax or self.is_matching or self.careful:
+            options["presolve"] = "off"
+        if self.is_matching and not self.relax:
+            options["mip_heuristic_run_feasibility_jump"] = False
+        if self.careful:
+            options |= {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
+        if self.clock.remaining < math.inf:
+            options["time_limit"] = self.clock.remaining
+        return options | dict(self.options)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    status: str
+    reason: str | None = None
+    values: Floats | None = None  # one for each column of the form
+    objective: float | None = None
+    bound: float | None = None
+    duals: Duals | None = None
+
+
+def outcome(
+    task: Task,
+    ending: str,
+    values: Floats | None = None,
+    objective: float | None = None,
+    bound: float | None = None,
+    duals: Duals | None = None,
+) -> Outcome:
+    """Judge how a solver ended: "converged", "infeasible", "limit", or else its own words for a failure."""
+    if ending == "infeasible":
+        return Outcome("infeasible")
+    bound = bound if bound is not None and math.isfinite(bound) else None
+    reason = "a solver limit was reached" if task.options else task.clock.why_stopped
+    if ending not in ("converged", "limit"):
+        return Outcome("unknown", f"the solver ended with: {ending}")
+    if values is None or objective is None or (task.relax and ending == "limit"):
+        return Outcome("unknown", reason, bound=None if task.relax else bound)
+    if task.relax:
+        return Outcome("optimal", None, values, objective, objective, duals)
+    if ending == "converged":
+        # With no gap allowed, HiGHS's convergence is the proof. Otherwise the bound must say so.
+        exact = task.gap == 0 and task.solver is None and not task.options
+        if exact or (bound is not None and abs(bound - objective) <= _PROVED * abs(objective)):
+            return Outcome("optimal", None, values, objective, objective)
+        reason = GAP_REACHED if bound is not None else "the solver reports no bound"
+    return Outcome("feasible", reason, values, objective, bound)
+
+
+def settled(form: LinearForm, task: Task) -> Outcome | None:
+    """The outcome, where no solver is needed or no time is left. Back ends disagree on empty rows."""
+    if any((np.diff(rows.matrix.indptr) == 0).any() for rows in (*form.families, *task.rows)):
+        return Outcome("infeasible")
+    if not len(form.columns):
+        return outcome(task, "converged", np.zeros(len(form.cost)), 0.0, 0.0, {})
+    return outcome(task, "limit") if task.clock.expired else None
+
+
+class Runner(ABC):
+    """Something that can solve a linear form, and whatever a user has added to it."""
+
+    _form: LinearForm
+
+    @abstractmethod
+    def _run(self, task: Task) -> Outcome: ...
+
+    def _keeps_objective(self) -> bool:
+        return True
+
+    def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
+        """A user's constraint that these choices break, and the value of a user's own objective."""
+        return None, None

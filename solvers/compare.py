@@ -1,0 +1,209 @@
+"""The LP relaxation beside the ILP and the matching."""
+
+import html
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from v2vopt.formulations.arrays import listing
+from v2vopt.formulations.compiler import compile_problem
+from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.unimodularity.check import check_form
+from v2vopt.formulations.unimodularity.verdict import Verdict
+from v2vopt.solvers.backends.model import Model
+from v2vopt.solvers.graph import graph_obstacle
+from v2vopt.solvers.programme import INTEGRALITY
+from v2vopt.solvers.result import Result
+from v2vopt.solvers.solve import solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SAME = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """What `compare` found. `graph` is None where the problem is not a matching."""
+
+    lp: Result
+    ilp: Result
+    graph: Result | None
+    unimodularity: Verdict
+    _maximise: bool
+
+    @property
+    def integrality_gap(self) -> float | tuple[float, float] | None:
+        """How much better the LP's objective is than the ILP's optimum, in the objective's units.
+
+        It is an interval (low, high) where the ILP is unproved, inf where only the LP is feasible, and None
+        where the LP has no optimum.
+        """
+        relaxed, ilp = self.lp.objective, self.ilp
+        if self.lp.status != "optimal" or relaxed is None:
+            return None
+
+        def above(value: float | None, otherwise: float) -> float:
+            if value is None:
+                return otherwise
+            difference = relaxed - value if self._maximise else value - relaxed
+            return difference if difference > _SAME * abs(relaxed) else 0.0
+
+        if ilp.status in ("optimal", "infeasible"):
+            return above(ilp.objective, math.inf)
+        return above(ilp.bound, 0.0), above(ilp.objective, math.inf)
+
+    @property
+    def fractional(self) -> "pd.DataFrame":
+        """The LP's variables that are not whole numbers, one row each."""
+        import pandas as pd
+
+        problem, solution = self.lp.problem, self.lp._solution
+        if solution is None:
+            return pd.DataFrame(columns=["vehicle", "subframe", "subchannel", "x"])
+        split = np.abs(solution[1] - solution[1].round()) > INTEGRALITY
+        columns = solution[0].take(split)
+        table: dict[str, Any] = {
+            "vehicle": [problem.vehicles[i] for i in columns.vehicle],
+            "subframe": [problem.subframe_labels[s] for s in columns.subframe],
+            "subchannel": [problem.subchannel_labels[k] for k in columns.subchannel],
+        }
+        if "level" in columns.axes and problem.power is not None:
+            table["level_dbm"] = np.array(problem.power.levels_dbm)[columns.cell % columns.shape[-1]]
+        return pd.DataFrame(table | {"x": solution[1][split]})
+
+    @property
+    def allocations_agree(self) -> bool:
+        """Whether every method gave the very same resources. With ties, equally good answers can differ."""
+        results = self._results.values()
+        return all(result.has_allocation for result in results) and all(
+            np.array_equal(result.subframe, self.ilp.subframe)
+            and np.array_equal(result.subchannel, self.ilp.subchannel)
+            for result in results
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each method."""
+        import pandas as pd
+
+        rows = [
+            {
+                "method": name,
+                "status": result.status,
+                "objective": result.objective,
+                "bound": result.bound,
+                "integral": None if result.objective is None else result.is_integral,
+                "rows": result.size and result.size[0],
+                "columns": result.size and result.size[1],
+                "build_seconds": result.build_seconds,
+                "solve_seconds": result.solve_seconds,
+            }
+            for name, result in self._results.items()
+        ]
+        kinds = {
+            "objective": float,
+            "bound": float,
+            "integral": "boolean",
+            "rows": "Int64",
+            "columns": "Int64",
+        }
+        return pd.DataFrame(rows).astype(kinds).set_index("method")
+
+    def summary(self) -> str:
+        findings = (f"{key + ':':<18}{text}" for key, text in self._findings().items())
+        return "\n".join([self._table().to_string(index=False), "", *findings])
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        items = "".join(
+            f"<li><b>{html.escape(k)}:</b> {html.escape(v)}</li>" for k, v in self._findings().items()
+        )
+        return f"{self._table().to_html(index=False)}<ul>{items}</ul>"
+
+    @property
+    def _results(self) -> dict[str, Result]:
+        return {"lp": self.lp, "ilp": self.ilp} | ({} if self.graph is None else {"graph": self.graph})
+
+    def _table(self) -> "pd.DataFrame":
+        frame = self.to_frame().reset_index()
+        formats = {
+            "objective": "{:.8g}",
+            "bound": "{:.8g}",
+            "build_seconds": "{:.3f}",
+            "solve_seconds": "{:.3f}",
+        }
+        table = frame.astype(object)
+        for column in frame:
+            table[column] = [
+                "-" if missing else formats.get(column, "{}").format(value)
+                for value, missing in zip(table[column], frame[column].isna(), strict=True)
+            ]
+        return table.rename(columns={"build_seconds": "build s", "solve_seconds": "solve s"})
+
+    def _findings(self) -> dict[str, str]:
+        findings = {"integrality gap": self._gap_text(), "matrix": str(self.unimodularity)}
+        findings["right-hand sides"] = (
+            "all integral" if self.unimodularity.integral_rhs else "not all integral"
+        )
+        if self.lp.has_allocation:
+            findings["this LP answer"] = "integral"
+        elif self.lp.objective is not None:
+            split = self.fractional
+            findings["this LP answer"] = (
+                f"fractional in {len(split)} variables, of vehicles {listing(split.vehicle.unique())}"
+                if len(split)
+                else "fractional in the added variables"
+            )
+        if self.lp.has_allocation and self.ilp.has_allocation:
+            findings["allocations"] = "identical" if self.allocations_agree else "differ"
+        prices = [f"{name} {dual:.6g}" for name, dual in (self.lp.duals or {}).items() if np.ndim(dual) == 0]
+        if prices:
+            findings["shadow prices"] = listing(prices)
+        return findings | {name: result.reason for name, result in self._results.items() if result.reason}
+
+    def _gap_text(self) -> str:
+        gap = self.integrality_gap
+        if gap is None:
+            return "none to report: the LP has no optimum"
+        if isinstance(gap, tuple):
+            return f"between {gap[0]:.6g} and {gap[1]:.6g}: the ILP is unproved"
+        if gap == math.inf:
+            return "infinite: the LP is feasible and the ILP is not"
+        return f"{gap:.6g}" + (
+            f" ({gap / abs(self.ilp.objective):.3%})" if gap and self.ilp.objective else ""
+        )
+
+
+def compare(
+    problem: Problem | Model,
+    *,
+    formulation: str | None = None,
+    backend: str | None = None,
+    time_limit: float | None = None,
+    gap: float = 0.0,
+    solver: str | None = None,
+) -> Report:
+    """Solve the LP, the ILP and, where it applies, the matching; and check total unimodularity.
+
+    The keywords are those of `solve`. The time limit is for each of the two solves.
+    """
+    if not isinstance(problem, Problem | Model):
+        raise InputError(f"compare() takes a Problem or a model, not a {type(problem).__name__}")
+    route: dict[str, Any] = {
+        "formulation": formulation,
+        "backend": backend,
+        "time_limit": time_limit,
+        "solver": solver,
+    }
+    lp, ilp = solve(problem, "lp", **route), solve(problem, "ilp", gap=gap, **route)
+    if isinstance(problem, Model):
+        form, extended = problem._current_form(), bool(problem._changes())
+    else:
+        form, extended = compile_problem(problem, formulation), False
+    graph = None if extended or graph_obstacle(form.problem) else solve(form.problem, "graph")
+    return Report(lp, ilp, graph, check_form(form), form.maximise)

@@ -1,0 +1,151 @@
+"""Solve a model as an LP or an ILP: in one call, or in stages where the objective has several."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from v2vopt.formulations.arrays import Floats
+from v2vopt.formulations.compiler import tangents
+from v2vopt.formulations.linear_form import LinearForm, Rows
+from v2vopt.formulations.restrictions import POWER_BUDGET, SERVED, TANGENT
+from v2vopt.formulations.utility import edge_utility, shares_continuous_budget
+from v2vopt.solvers.answer import Answer, relative_gap
+from v2vopt.solvers.backends.task import GAP_REACHED, Runner, Task
+from v2vopt.solvers.power_split import shadow_price, with_power
+from v2vopt.solvers.shortage import find_shortage
+from v2vopt.solvers.verify import audit
+
+INTEGRALITY = 1e-6
+CONTINUOUS_GAP = 1e-6  # with a continuous power budget, "optimal" means proved to within this
+_MAX_TANGENTS = 200
+_CUTS = f"further {TANGENT}s"
+
+
+def solve_programme(runner: Runner, task: Task) -> Answer:
+    form = runner._form
+    if not form.problem._restrictions.optional.any():
+        return _optimise(runner, task)
+
+    ones = form.padded(np.ones(len(form.columns)))
+    counting = replace(task, cost=ones, gap=0.0, clock=task.clock.share(0.5))
+    most = _call(runner, counting)
+    if task.relax and most.status == "optimal" and most.allocation is None:
+        # The LP is to relax the ILP, so both must serve the same number of vehicles.
+        most = _call(runner, replace(counting, relax=False))
+    if most.allocation is None:
+        return replace(most, bound=None)
+    count, proved = len(most.allocation.edges[0]), most.status == "optimal"
+    served = Rows.of(SERVED, ones, count, count if proved else np.inf)
+    answer = _optimise(runner, replace(task, rows=(served,), start=most.values))
+    if answer.values is None:
+        reason = answer.reason or "the solver failed after the number to serve was settled"
+        return replace(most, status="feasible", bound=None, duals=None, reason=reason)
+    if proved:
+        return answer
+    return replace(
+        answer, status="feasible", bound=None, reason=f"{most.reason} before the number served was proved"
+    )
+
+
+def _optimise(runner: Runner, task: Task) -> Answer:
+    problem = runner._form.problem
+    if runner._keeps_objective() and len(runner._form.columns):
+        if problem.objective == "max_min":
+            return _worst_then_sum(runner, task)
+        if shares_continuous_budget(problem):
+            return _outer_approximation(runner, task)
+    return _call(runner, task)
+
+
+def _worst_then_sum(runner: Runner, task: Task) -> Answer:
+    form = runner._form
+    first = _call(runner, replace(task, clock=task.clock.share(0.8)))
+    if first.allocation is None or first.values is None or not (first.values > 0.5).any():
+        return first
+    below = form.columns.rate < form.columns.rate[first.values > 0.5].min()
+    rows = (*task.rows, Rows.of("below_worst", form.padded(below.astype(float)), upper=0))
+    second = _call(runner, replace(task, cost=form.padded(form.columns.value), rows=rows, start=first.values))
+    if second.values is None:
+        return replace(first, status="feasible", reason=f"{second.reason} before the sum rate was optimised")
+    worst = audit(form.problem, first.allocation).objective
+    status = "optimal" if first.status == second.status == "optimal" else "feasible"
+    bound = worst if first.status == "optimal" else first.bound
+    objective = worst if second.allocation is None else None
+    reason = first.reason or second.reason
+    return replace(second, status=status, objective=objective, bound=bound, reason=reason, duals=first.duals)
+
+
+def _outer_approximation(runner: Runner, task: Task) -> Answer:
+    """Add the tangent at each answer's own shadow price, until the model's value is the true one."""
+    form, shadows = runner._form, list(task.shadows)
+    best, best_value, bound = None, -np.inf, np.inf
+    for _ in range(_MAX_TANGENTS):
+        cuts = (replace(tangents(form.problem, form.columns, shadows), name=_CUTS),) if shadows else ()
+        answer = _call(runner, replace(task, rows=task.rows + cuts), keep_bound=True)
+        bound = min(bound, np.inf if answer.bound is None else answer.bound)
+        if answer.values is None:
+            break
+        shadow, value = _true_value(form, answer.values)
+        if value > best_value:
+            duals = answer.duals and {k: v for k, v in answer.duals.items() if k not in (TANGENT, _CUTS)}
+            if duals:
+                duals[POWER_BUDGET] = np.asarray(duals[POWER_BUDGET] + shadow)
+            objective = value if answer.allocation is None else None
+            best, best_value = replace(answer, objective=objective, duals=duals), value
+        if (
+            relative_gap(best_value, max(bound, best_value)) <= max(task.gap, CONTINUOUS_GAP)
+            or shadow in shadows
+        ):
+            break
+        shadows.append(shadow)
+    if best is None:
+        return answer
+    bound = max(bound, best_value)
+    if relative_gap(best_value, bound) <= CONTINUOUS_GAP or (
+        shadow in shadows[:-1] and answer.status == "optimal"
+    ):
+        return replace(best, status="optimal", bound=bound, reason=None)
+    reason = answer.reason or (task.clock.why_stopped if task.clock.expired else GAP_REACHED)
+    return replace(best, status="feasible", bound=bound if bound < np.inf else None, reason=reason)
+
+
+def _true_value(form: LinearForm, values: Floats) -> tuple[float, float]:
+    """The shadow price and the objective when the budget is water-filled over these (fractions of) choices."""
+    used, budget = values > 1e-12, form.problem._budget_w
+    assert budget is not None
+    utility = edge_utility(form.problem, *form.columns.take(used).edges)
+    shadow = shadow_price(utility, budget, values[used]).item()
+    return shadow, float(values[used] @ utility.value(utility.power(shadow)))
+
+
+def _call(runner: Runner, task: Task, keep_bound: bool = False) -> Answer:
+    """One solver call, repeated with tight tolerances and no presolve if its answer is in doubt."""
+    form = runner._form
+    problem, n = form.problem, len(form.columns)
+    outcome = runner._run(task)
+    retry = not task.careful and task.solver is None
+    if outcome.status == "infeasible" and retry and not task.trust_infeasible and not find_shortage(problem):
+        return _call(runner, replace(task, careful=True), keep_bound)
+    bound = outcome.bound if outcome.status != "optimal" or keep_bound else None
+    answer = Answer(outcome.status, None, bound, outcome.reason, None, form, None, outcome.duals)
+    if outcome.values is None:
+        return answer
+
+    values = outcome.values[:n]
+    fault: str | None = "its values are not whole numbers"
+    if np.abs(values - values.round()).max(initial=0) <= INTEGRALITY:
+        chosen = values > 0.5
+        allocation = form.columns.allocation(chosen)
+        if shares_continuous_budget(problem):
+            allocation, _ = with_power(problem, allocation)
+        fault, objective = runner._audit_additions(chosen)
+        if chosen.sum() > len(allocation.edges[0]):
+            fault = "a vehicle has several resources"
+        fault = fault or audit(problem, allocation).fault
+        if not fault:
+            return replace(answer, allocation=allocation, objective=objective, values=values)
+    if task.relax:
+        return replace(answer, objective=outcome.objective, values=values)
+    if retry and not task.clock.expired:
+        return _call(runner, replace(task, careful=True), keep_bound)
+    return Answer("unknown", reason=f"the solver's answer failed verification: {fault}", form=form)

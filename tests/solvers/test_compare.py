@@ -1,0 +1,89 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import v2vopt as vo
+from oracles import random_problem
+
+# Each vehicle would like subframe 0, which uses 2 of the 3 units.
+KNAPSACK = vo.Problem(
+    [[5, 1], [4, 1]],
+    vehicles=["<b>", "c"],
+    clusters=[[0], [1]],
+    constraints=[vo.LinearConstraint([[2], [0]], upper=3, name="units")],
+)
+
+
+def test_the_base_problem_has_no_gap(backend):
+    report = vo.compare(vo.Problem(np.random.default_rng(0).random((5, 6, 3))), backend=backend)
+    assert (report.integrality_gap, report.allocations_agree, len(report.fractional)) == (0, True, 0)
+    assert (report.unimodularity.is_tu, report.unimodularity.integral_rhs) == (True, True)
+    assert report.to_frame().loc["lp", ["rows", "columns"]].tolist() == [11, 30]
+    assert list(report.to_frame().index) == ["lp", "ilp", "graph"]
+
+
+def test_a_knapsack_worked_by_hand(backend):
+    report = vo.compare(KNAPSACK, backend=backend)
+    assert (report.lp.objective, report.ilp.objective, report.integrality_gap) == (7.5, 6, 1.5)
+    assert report.fractional[["vehicle", "x"]].values.tolist() == [["c", 0.5], ["c", 0.5]]
+    assert report.lp.duals["units"] == pytest.approx(1.5)
+    assert "units 1.5" in repr(report)
+    assert "&lt;b&gt;" in report._repr_html_()
+    with pytest.raises(vo.NoAllocationError, match="fractional"):
+        report.lp.to_frame()
+
+
+def test_an_unproved_ilp_gives_an_interval():
+    report = vo.compare(KNAPSACK)
+    cut_short = replace(report, ilp=replace(report.ilp, status="feasible", objective=5.0, bound=7.0))
+    assert cut_short.integrality_gap == (0.5, 2.5)
+    assert "between 0.5 and 2.5" in cut_short.summary()
+
+
+def test_a_feasible_lp_beside_an_infeasible_ilp(backend):
+    report = vo.compare(vo.Problem(np.ones((3, 2)), clusters=[[0, 1], [1, 2], [0, 2]]), backend=backend)
+    assert report.to_frame().status.tolist() == ["optimal", "infeasible"]
+    assert report.integrality_gap == math.inf
+
+
+def test_an_infeasible_lp_is_a_normal_report():
+    report = vo.compare(vo.Problem(np.ones((3, 2))))
+    assert report.integrality_gap is None
+    assert "3 vehicles" in report.summary()
+
+
+@pytest.mark.parametrize("unit", [1, 1e9])
+@pytest.mark.parametrize(("lower", "upper"), [(None, 5.3), (12.3, None), (5.3, 5.3), (1, 5.3), (12.3, 20)])
+def test_duals_are_finite_differences(backend, lower, upper, unit):
+    rng = np.random.default_rng(0)
+    rates, weights = rng.random((3, 4, 2)), rng.integers(1, 6, (3, 4, 2))
+    weights[rates > 0.6] = 3  # the best edges add up to 9, so every limit binds
+    weights[:, 3, 0] = 5
+
+    def relaxed(shift):
+        limits = (limit and (limit + shift) * unit for limit in (lower, upper))
+        row = vo.LinearConstraint(weights * unit, (), *limits, name="row")
+        return vo.solve(vo.Problem(rates / unit, constraints=[row]), "lp", backend=backend)
+
+    slope = (relaxed(1e-3).objective - relaxed(0).objective) / (1e-3 * unit)
+    assert slope != 0
+    assert relaxed(0).duals["row"] == pytest.approx(slope, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_dual_prices_certify_the_optimum(seed, backend):
+    problem = random_problem(seed)
+    for result in (vo.solve(problem, "graph"), vo.solve(problem, "lp", backend=backend)):
+        if result.status == "infeasible":
+            assert result.duals is None
+            continue
+        vehicle, subframe = result.duals["one_resource"], result.duals["half_duplex"]
+        assert (subframe >= -1e-9).all()
+        assert vehicle.sum() + subframe.sum() == pytest.approx(result.objective)
+        for c, members in enumerate(problem.clusters):
+            for i in members:
+                assert (problem.rates[i] <= vehicle[i] + subframe[c, :, None] + 1e-9)[
+                    problem.allowed[i]
+                ].all()
