@@ -1,0 +1,33 @@
+"""Optimisation models for V2V sidelink resource allocation.
+
+The public names are those in `__all__`, here and in each subpackage. Module paths below them may change.
+"""
+
+from v2vopt.formulations.constraints import Constraint, LinearConstraint
+from v2vopt.formulations.errors import InputError, NoAllocationError
+from v2vopt.formulations.families import (
+    Deadline,
+    HiddenNode,
+    LatencyWindow,
+    MaxMoves,
+    MinRate,
+    Pin,
+    Reserved,
+    SubchannelLoad,
+)
+from v2vopt.formulations.power import PowerControl
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.unimodularity.check import check_unimodular
+from v2vopt.formulations.unimodularity.verdict import Verdict
+from v2vopt.plots.allocations import plot_allocation, plot_comparison
+from v2vopt.plots.power import plot_power_tradeoff
+from v2vopt.scenarios.paper_channel import paper_sinr_db
+from v2vopt.scenarios.problem_files import read_problem
+from v2vopt.scenarios.text import InputWarning
+from v2vopt.solvers.backends.build import build
+from v2vopt.solvers.backends.model import Model
+from v2vopt.solvers.compare import Report, compare
+from v2vopt.solvers.graph import unconstrained_bound
+from v2vopt.solvers.interference import PowerResult, max_min_sinr, min_power_for_sinr
+from v2vopt.solvers.result import Result
+from v2vopt.solvers.solve import solve

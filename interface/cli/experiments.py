@@ -1,0 +1,4 @@
+import click
+
+bench = click.Command("bench")
+reproduce = click.Command("reproduce")

@@ -1,0 +1,110 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from v2vopt.formulations.constraints import Constraint
+from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.families import HiddenNode, MinRate
+from v2vopt.formulations.power import PowerControl
+from v2vopt.formulations.problem import OBJECTIVES, OVERLOADS, Problem
+from v2vopt.plots.figure import check_plot_path
+from v2vopt.scenarios.csv_output import check_table_path
+from v2vopt.scenarios.grid_data import QUANTITIES
+from v2vopt.scenarios.problem_files import read_problem
+from v2vopt.solvers.backends.build import BACKENDS
+
+PATH = click.Path(path_type=Path)
+COUNT = click.IntRange(min=1)
+Decorator = Callable[[Callable[..., Any]], Any]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Callable[..., Any]) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _levels(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(level) for level in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("give numbers with commas between them, as in 14,17,20,23") from None
+
+
+output_option = click.option("-o", "--output", type=PATH, help="Write the schedule to this CSV file.")
+plot_option = click.option("--plot", type=PATH, help="Save a plot as .png, .pdf or .svg.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+seed_option = click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of all random draws.")
+
+table_options = together(
+    click.option("--sheet", help="The worksheet, where several hold a table."),
+    click.option("--encoding", help="The text's encoding, such as cp1251, if not Unicode or Windows-1252."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where it is in doubt."),
+)
+
+route_options = together(
+    click.option(
+        "--formulation", type=click.Choice(["full", "reduced"]), help="Default: reduced, where exact."
+    ),
+    click.option("--backend", type=click.Choice(BACKENDS), help="Default: highs."),
+    click.option("--time-limit", type=float, default=60.0, help="Seconds for a solve; inf for no limit."),
+    click.option("--gap", type=float, default=0.0, help="Stop at this proved relative gap."),
+)
+
+problem_options = together(
+    click.argument("file", type=PATH),
+    click.option(
+        "--values",
+        type=click.Choice(list(QUANTITIES)),
+        help="What the numbers are, if the file does not say.",
+    ),
+    click.option("--subchannels", type=COUNT, help="Adjacent columns of a matrix that make one subframe."),
+    table_options,
+    click.option("--bandwidth-hz", type=float, help="Bandwidth that turns SINR into rate. Default: 0.9e6."),
+    click.option("--objective", type=click.Choice(OBJECTIVES), default="sum_rate"),
+    click.option("--overload", type=click.Choice(OVERLOADS), default="infeasible"),
+    click.option("--min-rate", type=float, help="Least rate for every vehicle, in Mbit/s."),
+    click.option("--hidden-node", is_flag=True, help="Vehicles of intersecting clusters share no resource."),
+    click.option(
+        "--max-dbm", type=float, help="Power control: the power at which SINR was measured. Default: 23."
+    ),
+    click.option(
+        "--levels-dbm",
+        callback=_levels,
+        help="Power control: levels, as in 14,17,20,23. Default: continuous.",
+    ),
+    click.option("--budget-w", type=float, help="Power control: cap on the total power."),
+    click.option("--price", type=float, help="Power control: Mbit/s that a watt costs."),
+)
+
+
+def load_problem(file: Path, min_rate: float | None, hidden_node: bool, **options: Any) -> Problem:
+    """The problem that `problem_options` describe."""
+    given = {name: value for name, value in options.items() if value is not None}
+    power = {
+        name: given.pop(name) for name in ("max_dbm", "levels_dbm", "budget_w", "price") if name in given
+    }
+    if power or given["objective"] == "min_power":
+        given["power"] = PowerControl(**power)
+    if given["objective"] == "min_power" and min_rate is None:
+        raise InputError("--objective min_power needs --min-rate")
+    constraints: list[Constraint] = [] if min_rate is None else [MinRate(min_rate)]
+    return read_problem(file, constraints=constraints + [HiddenNode()] * hidden_node, **given)
+
+
+def check_outputs(source: Path | None, table: Path | None, plot: Path | None) -> None:
+    """Fail before the work rather than after it, and never write over the input."""
+    for path, check in ((table, check_table_path), (plot, check_plot_path)):
+        if path is not None:
+            check(path)
+            if source is not None and source.exists() and path.exists() and path.samefile(source):
+                raise InputError(f"cannot write {path}: it is the input file")
+    if table is not None and table == plot:
+        raise InputError(f"cannot write both the schedule and the plot to {table}")

@@ -1,0 +1,155 @@
+"""The commands that solve one problem: demo, solve and compare."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import v2vopt as vo
+from v2vopt.cli import options
+from v2vopt.cli.output import echo, echo_frame, echo_json, records
+from v2vopt.scenarios.csv_output import write_frame
+from v2vopt.scenarios.grid_data import check_size
+from v2vopt.solvers.clock import TIME_LIMIT
+from v2vopt.solvers.solve import METHODS
+
+_ROUTE = ("formulation", "backend", "time_limit", "gap")
+_PRINTED_ROWS = 30
+
+
+@click.command()
+@click.option("--vehicles", type=options.COUNT, default=100)
+@click.option("--subframes", type=options.COUNT, default=100)
+@click.option("--subchannels", type=options.COUNT, default=7)
+@options.seed_option
+@options.plot_option
+def demo(vehicles: int, subframes: int, subchannels: int, seed: int, plot: Path | None) -> None:
+    """Solve a cluster from the paper's channel by ILP, LP and matching."""
+    import highspy
+    import pandas as pd
+
+    options.check_outputs(None, None, plot)
+    check_size((vehicles, subframes, subchannels))
+    problem = vo.Problem.from_sinr(vo.paper_sinr_db(vehicles, subframes, subchannels, seed=seed))
+    echo(f"{_describe(problem)}, drawn from the paper's (fitted) channel\n")
+    matching = vo.solve(problem, "graph")
+    if not matching.has_allocation:
+        raise vo.InputError(
+            f"the demo needs no more --vehicles than --subframes, not {vehicles} and {subframes}"
+        )
+    results = {
+        "full ILP": vo.solve(problem, "ilp", formulation="full", time_limit=60),
+        "reduced LP": vo.solve(problem, "lp", formulation="reduced", time_limit=60),
+        "graph matching": matching,
+    }
+    rows = [
+        (
+            name,
+            r.status,
+            r.objective,
+            "yes" if r.is_integral else "no",
+            f"{1e3 * (r.build_seconds + r.solve_seconds):.1f}",
+        )
+        for name, r in results.items()
+    ]
+    echo_frame(
+        pd.DataFrame(rows, columns=["method", "status", "sum rate (Mbit/s)", "integral", "time (ms)"]), 8
+    )
+    echo(f"\nThe constraint matrix is {vo.check_unimodular(problem)}.")
+    if plot is not None:
+        vo.plot_allocation(matching, plot)
+
+
+@click.command()
+@options.together(options.output_option, options.json_option, options.plot_option)
+@click.option("--method", type=click.Choice(METHODS), default="auto")
+@options.together(options.route_options, options.seed_option, options.problem_options)
+def solve(
+    output: Path | None, as_json: bool, plot: Path | None, method: str, seed: int, **given: Any
+) -> None:
+    """Allocate resources to the vehicles in FILE.
+
+    FILE is a table with the columns vehicle, subframe, subchannel, then sinr_db or rate, and optionally
+    cluster (CSV, TSV or xlsx); a matrix with one row for each vehicle; or a .npy, .npz or .mat file.
+    """
+    options.check_outputs(given["file"], output, plot)
+    route = {name: given.pop(name) for name in _ROUTE}
+    problem = options.load_problem(**given)
+    result = vo.solve(problem, method, seed=seed, **route)
+    if result.has_allocation and output is not None:
+        write_frame(result.to_frame(), output)
+    if as_json:
+        echo_json(_document(result))
+    else:
+        echo(f"{'problem':<10} {_describe(problem)}\n{result.summary()}")
+        if result.has_allocation and output is None:
+            echo("")
+            echo_frame(result.to_frame().head(_PRINTED_ROWS))
+            if problem.shape[0] > _PRINTED_ROWS:
+                echo(f"... and {problem.shape[0] - _PRINTED_ROWS} more; -o FILE writes them all")
+    _note_time_limit([result], route["time_limit"])
+    if result.has_allocation:
+        if plot is not None:
+            vo.plot_allocation(result, plot)
+    elif output or plot or result.objective is None:
+        if output or plot:
+            echo("There is no allocation, so nothing was written.", err=True)
+        raise SystemExit(1)
+
+
+@click.command()
+@options.together(options.json_option, options.plot_option, options.route_options, options.problem_options)
+def compare(as_json: bool, plot: Path | None, **given: Any) -> None:
+    """Compare the LP relaxation of FILE's problem with its ILP."""
+    options.check_outputs(given["file"], None, plot)
+    route = {name: given.pop(name) for name in _ROUTE}
+    problem = options.load_problem(**given)
+    report = vo.compare(problem, **route)
+    if as_json:
+        keys = ("is_tu", "reason", "integral_rhs", "determinant", "row_names", "column_names")
+        echo_json(
+            {
+                "lp": _document(report.lp) | {"duals": report.lp.duals and dict(report.lp.duals)},
+                "ilp": _document(report.ilp),
+                "graph": report.graph and _document(report.graph),
+                "integrality_gap": report.integrality_gap,
+                "allocations_agree": report.allocations_agree,
+                "fractional": records(report.fractional),
+                "unimodularity": {key: getattr(report.unimodularity, key) for key in keys},
+            }
+        )
+    else:
+        echo(f"{_describe(problem)}\n\n{report.summary()}")
+    _note_time_limit([report.lp, report.ilp], route["time_limit"])
+    if plot is not None:
+        vo.plot_comparison(report, plot)
+
+
+def _describe(problem: vo.Problem) -> str:
+    counts = zip(
+        (*problem.shape, len(problem.cluster_names)),
+        ("vehicle", "subframe", "subchannel", "cluster"),
+        strict=True,
+    )
+    return ", ".join(f"{count} {noun}{'s' * (count != 1)}" for count, noun in counts)
+
+
+def _document(result: vo.Result) -> dict[str, Any]:
+    keys = [
+        "status",
+        "objective",
+        "bound",
+        "gap",
+        "reason",
+        "is_integral",
+        "method",
+        "formulation",
+        "backend",
+    ]
+    document = {key: getattr(result, key) for key in (*keys, "build_seconds", "solve_seconds")}
+    return document | {"schedule": records(result.to_frame()) if result.has_allocation else None}
+
+
+def _note_time_limit(results: list[vo.Result], seconds: float) -> None:
+    if any(TIME_LIMIT in (result.reason or "") for result in results):
+        echo(f"Note: the time limit of {seconds:g} s was reached; raise it with --time-limit.", err=True)

@@ -1,0 +1,3 @@
+import click
+
+schedule = click.Command("schedule")

@@ -1,0 +1,110 @@
+"""Allocations and LP solutions on the resource grid."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from v2vopt.plots.figure import BLUE, RED, literal, new_figure, saved
+from v2vopt.solvers.atomic import PathLike
+from v2vopt.solvers.compare import Report
+from v2vopt.solvers.programme import INTEGRALITY
+from v2vopt.solvers.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_PANELS = 8
+_MAX_LABELLED_SUBFRAMES = 110
+_MAX_LABEL = 12
+
+
+def plot_allocation(result: Result, path: PathLike | None = None) -> "Figure":
+    """The subframe-by-subchannel grid of each cluster (the first 8), with each vehicle coloured by its rate."""
+    problem, served = result.problem, result.served
+    _, s, k = problem.shape
+    clusters = problem._clusters.members[:_MAX_PANELS]
+    height = 0.8 + len(clusters) * (0.6 + min(0.42 * k, 4))
+    figure, panels = new_figure(min(max(0.55 * s + 2, 6), 15), max(height, 2.6), len(clusters), sharex=True)
+    low, high = (result.rate[served].min(), result.rate[served].max()) if served.any() else (0, 1)
+    for axes, name, everyone in zip(panels, problem.cluster_names, clusters, strict=False):
+        members = everyone[served[everyone]]
+        grid = np.full((k, s), np.nan)
+        grid[result.subchannel[members], result.subframe[members]] = result.rate[members]
+        edges = np.arange(s + 1) - 0.5, np.arange(k + 1) - 0.5
+        mesh = axes.pcolormesh(
+            *edges, grid, vmin=low, vmax=high, edgecolors="0.88", linewidth=0.4 * (s <= 200)
+        )
+        for i in members if s <= _MAX_LABELLED_SUBFRAMES else ():
+            label = str(problem.vehicles[i])
+            axes.text(
+                result.subframe[i],
+                result.subchannel[i],
+                literal(label if len(label) <= _MAX_LABEL else label[: _MAX_LABEL - 1] + "…"),
+                ha="center",
+                va="center",
+                rotation=90 if s > 24 else 0,
+                fontsize=min(9 if s <= 24 else 6, 44 / max(min(len(label), _MAX_LABEL), 1)),
+                color="white" if mesh.norm(result.rate[i]) < 0.6 else "black",
+            )
+        axes.set_ylabel("subchannel")
+        _label_ticks(axes.yaxis, problem.subchannel_labels)
+        if len(problem.cluster_names) > 1:
+            axes.set_title(f"cluster {literal(name)}", fontsize=10, loc="left")
+    panels[-1].set_xlabel("subframe")
+    _label_ticks(panels[-1].xaxis, problem.subframe_labels)
+    figure.colorbar(mesh, ax=panels, label="rate (Mbit/s)", pad=0.015)
+    shown = f"; {len(clusters)} of {len(problem.cluster_names)} clusters shown" * (
+        len(problem.cluster_names) > len(clusters)
+    )
+    figure.suptitle(
+        f"{served.sum()} of {len(served)} vehicles served; objective {result.objective:.6g} ({result.status}){shown}"
+    )
+    return saved(figure, path)
+
+
+def plot_comparison(report: Report, path: PathLike | None = None) -> "Figure":
+    """The LP's support beside the ILP's, by vehicle and subframe. A marker's area is the variable's value."""
+    problem = report.lp.problem
+    n, s, _ = problem.shape
+    figure, panels = new_figure(10, 5, columns=2, sharex=True, sharey=True)
+    area = np.clip((230 / max(n, s)) ** 2, 14, 260)
+    for axes, name, result in zip(panels, ("LP", "ILP"), (report.lp, report.ilp), strict=True):
+        value = "" if result.objective is None else f", {result.objective:.7g}"
+        axes.set(
+            title=f"{name}: {result.status}{value}",
+            xlabel="subframe",
+            xlim=(-0.7, s - 0.3),
+            ylim=(n - 0.3, -0.7),
+        )
+        if result._solution is None:
+            axes.text(0.5, 0.5, "no solution", ha="center", transform=axes.transAxes)
+            continue
+        columns, x = result._solution
+        whole = x >= 1 - INTEGRALITY
+        for chosen, colour, marker, label in (
+            (whole, BLUE, "s", "x = 1"),
+            (~whole & (x > INTEGRALITY), RED, "o", "fractional"),
+        ):
+            if chosen.any():
+                sizes = area * np.maximum(x[chosen], 0.2)
+                axes.scatter(
+                    columns.subframe[chosen],
+                    columns.vehicle[chosen],
+                    sizes,
+                    colour,
+                    marker=marker,
+                    label=label,
+                )
+    entries = {handle.get_label(): handle for axes in panels for handle in axes.collections}
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=2, frameon=False)
+    panels[0].set_ylabel("vehicle")
+    _label_ticks(panels[0].xaxis, problem.subframe_labels)
+    _label_ticks(panels[0].yaxis, problem.vehicles)
+    return saved(figure, path)
+
+
+def _label_ticks(axis: Any, labels: Sequence[object]) -> None:
+    ticks = range(0, len(labels), 1 if len(labels) <= 20 else 5 * -(-len(labels) // 60))
+    axis.set_ticks(ticks, [literal(str(labels[i])[:24]) for i in ticks])

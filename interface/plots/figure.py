@@ -1,0 +1,71 @@
+"""Make and save figures without pyplot, so that no window or global state is involved."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from v2vopt.formulations.errors import InputError
+from v2vopt.solvers.atomic import PathLike, check_writable, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
+_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+
+
+def new_figure(
+    width: float, height: float, rows: int = 1, columns: int = 1, **layout: Any
+) -> tuple["Figure", list[Any]]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    # A notebook shows the figure by this, whether or not pyplot has been set up.
+    figure._repr_png_ = _Png(figure)  # type: ignore[attr-defined]
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
+
+
+class _Png:
+    def __init__(self, figure: "Figure") -> None:
+        self._figure = figure
+
+    def __call__(self) -> bytes:
+        buffer = io.BytesIO()
+        self._figure.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
+def tidy(axes: Any, xlabel: str, ylabel: str, title: str = "") -> None:
+    axes.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
+    axes.set_title(title, fontsize=11)
+    axes.grid(color="0.9")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def literal(text: object) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def check_plot_path(path: PathLike) -> None:
+    if check_writable(path).suffix.lower() not in _FORMATS:
+        raise InputError(f"cannot write {path}: a plot's name must end in one of {', '.join(_FORMATS)}")
+
+
+def saved(figure: "Figure", path: PathLike | None) -> "Figure":
+    if path is not None:
+        from matplotlib import rc_context
+
+        check_plot_path(path)
+        with replacing(path) as scratch, rc_context({"pdf.fonttype": 42}):
+            figure.savefig(scratch, dpi=200, format=Path(path).suffix[1:].lower())
+    return figure

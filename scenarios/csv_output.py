@@ -1,0 +1,47 @@
+"""Write tables whole, with users' text kept as text."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from v2vopt.formulations.errors import InputError
+from v2vopt.solvers.atomic import PathLike, check_writable, replacing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA = re.compile(r"'*(?![+-]\d+(\.\d+)?\Z)[=+\-@\t\r]")
+
+
+def as_text(cell: object) -> object:
+    """An apostrophe before whatever a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def check_table_path(path: PathLike) -> None:
+    if check_writable(path).suffix.lower() in (".xlsx", ".xls", ".npy", ".npz", ".mat", ".json", ".gz"):
+        raise InputError(f"cannot write {path}: tables are written as .csv or .tsv")
+
+
+@contextmanager
+def table_writer(
+    path: PathLike, header: Sequence[str]
+) -> Iterator[Callable[[Iterable[Iterable[object]]], None]]:
+    """A function that adds rows. The file appears only if the block ends without an error."""
+    check_table_path(path)
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t" if Path(path).suffix.lower() == ".tsv" else ",")
+        writer.writerow(map(as_text, header))
+        yield lambda rows: writer.writerows(map(as_text, row) for row in rows)
+
+
+def write_frame(frame: "pd.DataFrame", path: PathLike) -> None:
+    with table_writer(path, list(frame.columns)) as add:
+        add(frame.astype(object).where(frame.notna(), None).itertuples(index=False))

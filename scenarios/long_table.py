@@ -1,0 +1,106 @@
+"""A problem from a table with one row for each vehicle and resource."""
+
+import re
+from array import array
+
+import numpy as np
+
+from v2vopt.formulations.arrays import Floats, Ints, listing
+from v2vopt.formulations.errors import InputError
+from v2vopt.scenarios.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values
+from v2vopt.scenarios.numbers import parse_index, parse_number
+from v2vopt.scenarios.tables import RESOURCE_HEADINGS, Table, heading, warn_of_lookalikes
+from v2vopt.scenarios.text import warn
+
+NAMES = {**RESOURCE_HEADINGS, "cluster": ("cluster", "clusters", "clusterid"), **QUANTITIES}
+REQUIRED = ("vehicle", "subframe")
+
+
+def read_long_table(table: Table, wanted: str | None) -> GridData:
+    column, quantity = _value_column(table, wanted)
+    assert table.header is not None
+    at, title = table.header.position, table.header.cells[column]
+    decimal = table.decimal_mark(table.body(), lambda cells: [cells[column]])
+    vehicles: dict[str, int] = {}
+    groups: dict[str, int] = {}
+    keys, values = array("i"), array("d")
+    for row, cells in table.body():
+        name, group = cells[at["vehicle"]], cells[at["cluster"]] if "cluster" in at else "0"
+        if not name or not group.strip(";| "):
+            raise InputError(f"row {row}: the {'cluster' if name else 'vehicle'} is empty")
+        subframe = parse_index(cells[at["subframe"]], row, "subframe")
+        subchannel = parse_index(cells[at["subchannel"]], row, "subchannel") if "subchannel" in at else 0
+        values.append(parse_number(cells[column], decimal, row, title))
+        keys.extend(
+            (
+                row,
+                vehicles.setdefault(name, len(vehicles)),
+                subframe,
+                subchannel,
+                groups.setdefault(group, len(groups)),
+            )
+        )
+        if len(values) > MAX_ENTRIES:
+            raise InputError(f"there are more rows than the limit of {MAX_ENTRIES:,}")
+    if not values:
+        raise InputError("there are no rows under the header")
+
+    warn_of_lookalikes(vehicles, "vehicle")
+    warn_of_lookalikes(groups, "cluster")
+    rows, vehicle, subframes, subchannels, membership = np.asarray(keys).reshape(-1, 5).T
+    labels = [range(min(axis.min(), 1), axis.max() + 1) for axis in (subframes, subchannels)]
+    shape = (len(vehicles), *map(len, labels))
+    check_size(shape)
+    cell = np.ravel_multi_index((vehicle, subframes - labels[0].start, subchannels - labels[1].start), shape)
+    _refuse_duplicates(cell, membership, np.asarray(values), rows)
+    grid, allowed = np.zeros(shape), np.zeros(shape, dtype=bool)
+    grid.flat[cell], allowed.flat[cell] = values, True
+    keywords = {
+        "vehicles": list(vehicles),
+        "allowed": None if allowed.all() else allowed,
+        "subframe_labels": labels[0],
+        "subchannel_labels": labels[1],
+        "clusters": _clusters(list(groups), membership, vehicle) if "cluster" in at else None,
+    }
+    return GridData(grid, quantity, keywords)
+
+
+def _value_column(table: Table, wanted: str | None) -> tuple[int, str]:
+    assert table.header is not None
+    cells, at = table.header.cells, table.header.position
+    others = [cell for i, cell in enumerate(cells) if cell and i not in at.values()]
+    likely = [cell for cell in others if heading(cell).startswith(("sinr", "snr", "rate", "value", "weight"))]
+    title, quantity = choose_values(
+        {q: cells[at[q]] for q in QUANTITIES if q in at}, likely or others, wanted, "column"
+    )
+    ignored = [cell for cell in others if cell != title]
+    if ignored:
+        warn(f"these columns are not used: {listing(ignored)}")
+    return cells.index(title), quantity
+
+
+def _refuse_duplicates(cell: Ints, group: Ints, values: Floats, rows: Ints) -> None:
+    """A vehicle in several clusters may have its rows once for each, with the same values."""
+    order = np.lexsort((group, cell))
+    first, second = order[:-1], order[1:]
+    clash = (cell[first] == cell[second]) & (
+        (group[first] == group[second]) | (values[first] != values[second])
+    )
+    if clash.any():
+        a, b = sorted(pair[clash][rows[second[clash]].argmin()] for pair in (first, second))
+        hint = (
+            ""
+            if group[a] == group[b]
+            else " with another value; a vehicle's id must be unique across clusters"
+        )
+        raise InputError(
+            f"row {rows[b]} duplicates the vehicle, subframe and subchannel of row {rows[a]}{hint}"
+        )
+
+
+def _clusters(cells: list[str], group: Ints, vehicle: Ints) -> dict[str, list[int]]:
+    clusters: dict[str, set[int]] = {}
+    for index, member in np.unique([group, vehicle], axis=1).T.tolist():
+        for name in filter(None, map(str.strip, re.split("[;|]", cells[index]))):
+            clusters.setdefault(name, set()).add(member)
+    return {name: sorted(members) for name, members in clusters.items()}

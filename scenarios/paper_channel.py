@@ -1,0 +1,14 @@
+"""The channel that reproduces the paper's figures. The paper does not state its own; this one is a fit."""
+
+import numpy as np
+
+from v2vopt.formulations.arrays import Floats, whole_number
+
+
+def paper_sinr_db(
+    vehicles: int = 100, subframes: int = 100, subchannels: int = 7, *, seed: int | np.random.Generator = 0
+) -> Floats:
+    """Independent Normal(15, 4.2) dB, rounded to a whole dB and clipped to 1..30."""
+    sizes = {"vehicles": vehicles, "subframes": subframes, "subchannels": subchannels}
+    shape = [whole_number(size, name, at_least=1) for name, size in sizes.items()]
+    return np.clip(np.random.default_rng(seed).normal(15, 4.2, shape).round(), 1, 30)
