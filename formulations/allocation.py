@@ -48,12 +48,7 @@ def resources_of(schedule: Any, n: int) -> tuple[Ints, Ints]:
     """The subframes and subchannels of `n` vehicles, from a pair of arrays or anything that has both."""
     pair = (schedule.subframe, schedule.subchannel) if hasattr(schedule, "subframe") else schedule
     given = finite_array(pair, "the allocation")
-    if (
-        given.shape != (2, n)
-        or (given % 1).any()
-        or (given < -1).any()
-        or (given[1][given[0] >= 0] < 0).any()
-    ):
+    if given.shape != (2, n) or (given % 1).any() or (given < -1).any() or (given[1][given[0] >= 0] < 0).any():
         raise InputError(
             f"the allocation must give each of the {n} vehicles a 0-based subframe and subchannel "
             "(-1 if it is not served), as a result or as a pair of arrays"

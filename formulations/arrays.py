@@ -48,9 +48,7 @@ def require_finite(array: Floats, name: str, remedy: str = "") -> None:
     finite = np.isfinite(array)
     if not finite.all():
         where = [int(i) for i in np.unravel_index(finite.argmin(), array.shape)]
-        raise InputError(
-            f"{name}{where or ''} is {array[tuple(where)]}, but must be finite. {remedy}".strip()
-        )
+        raise InputError(f"{name}{where or ''} is {array[tuple(where)]}, but must be finite. {remedy}".strip())
 
 
 def number(value: Any, name: str, *, at_least: float = -math.inf, above: float = -math.inf) -> float:

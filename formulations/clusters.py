@@ -40,9 +40,7 @@ class Clusters:
             members.append(group)
         if not covered.all():
             missing = listing(vehicles[i] for i in np.flatnonzero(~covered))
-            raise InputError(
-                f"these vehicles are in no cluster: {missing}. A lone vehicle is a cluster of one."
-            )
+            raise InputError(f"these vehicles are in no cluster: {missing}. A lone vehicle is a cluster of one.")
         return cls(tuple(members), tuple(named), n)
 
     @cached_property
@@ -63,7 +61,5 @@ def incidence_matrix(groups: Sequence[Ints], size: int) -> sparse.csr_array:
 
 def components(matrix: sparse.sparray) -> tuple[int, Ints, Ints]:
     """The blocks of a matrix that no nonzero joins: their count, each row's block and each column's."""
-    count, label = connected_components(
-        sparse.block_array([[None, matrix], [matrix.T, None]]), directed=False
-    )
+    count, label = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]), directed=False)
     return count, label[: matrix.shape[0]], label[matrix.shape[0] :]

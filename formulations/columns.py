@@ -33,9 +33,7 @@ class Columns:
         return self.vehicle, self.subframe, self.subchannel
 
     def take(self, chosen: Mask | Ints) -> "Columns":
-        arrays: dict = {
-            key: value[chosen] for key, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
+        arrays: dict = {key: value[chosen] for key, value in vars(self).items() if isinstance(value, np.ndarray)}
         return replace(self, **arrays)
 
     def allocation(self, chosen: Mask | Ints) -> Allocation:

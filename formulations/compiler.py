@@ -23,9 +23,7 @@ def compile_columns(problem: Problem, columns: Columns) -> LinearForm:
     n = problem.shape[0]
     one_each = _by_vehicle(columns, np.ones(len(columns)))
     families = [
-        Rows.of(
-            ONE_RESOURCE, one_each, np.where(problem._restrictions.optional, -np.inf, 1), 1, {"vehicle": n}
-        ),
+        Rows.of(ONE_RESOURCE, one_each, np.where(problem._restrictions.optional, -np.inf, 1), 1, {"vehicle": n}),
         _half_duplex(problem, columns),
         *(_side_rows(name, blocks, columns) for name, blocks in problem._restrictions.rows.items()),
     ]
@@ -65,9 +63,7 @@ def _utility_unit(columns: Columns) -> float:
 
 def _by_vehicle(columns: Columns, weights: Floats) -> sparse.csr_array:
     starts = np.searchsorted(columns.vehicle, np.arange(columns.shape[0] + 1))
-    return sparse.csr_array(
-        (weights, np.arange(len(columns)), starts), shape=(columns.shape[0], len(columns))
-    )
+    return sparse.csr_array((weights, np.arange(len(columns)), starts), shape=(columns.shape[0], len(columns)))
 
 
 def _half_duplex(problem: Problem, columns: Columns) -> Rows:
@@ -99,7 +95,5 @@ def _worst_rate(problem: Problem, columns: Columns) -> tuple[Rows, float]:
     """
     n, unit = problem.shape[0], 1 / row_scale(columns.rate)
     credit = np.where(problem._restrictions.optional, columns.rate.max(initial=0), 0.0)
-    matrix = sparse.hstack(
-        [_by_vehicle(columns, credit[columns.vehicle] - columns.rate), np.full((n, 1), unit)]
-    )
+    matrix = sparse.hstack([_by_vehicle(columns, credit[columns.vehicle] - columns.rate), np.full((n, 1), unit)])
     return Rows.of(WORST_RATE, matrix, upper=credit, axes={"vehicle": n}), unit

@@ -37,9 +37,7 @@ class _BuiltIn(Constraint):
         if vehicles is None:
             return np.arange(problem.shape[0])
         items = vehicles if isinstance(vehicles, tuple) else (vehicles,)
-        position: dict[Any, int] = {
-            name: i for i, name in enumerate(problem.vehicles) if isinstance(name, str)
-        }
+        position: dict[Any, int] = {name: i for i, name in enumerate(problem.vehicles) if isinstance(name, str)}
         for item in items:
             if isinstance(item, str) and item not in position:
                 raise InputError(f"{self.name}: no vehicle has the id {item!r}")

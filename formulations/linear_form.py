@@ -36,9 +36,7 @@ class Rows:
         """The family without the rows that say nothing: those with no limit, and empty ones that hold."""
         matrix = sparse.csr_array(np.atleast_2d(matrix) if isinstance(matrix, np.ndarray) else matrix)
         matrix.eliminate_zeros()
-        low, high = (
-            np.broadcast_to(np.ravel(side), matrix.shape[:1]).astype(float) for side in (lower, upper)
-        )
+        low, high = (np.broadcast_to(np.ravel(side), matrix.shape[:1]).astype(float) for side in (lower, upper))
         limited = (low > -np.inf) | (high < np.inf)
         cell = np.flatnonzero(limited & ((np.diff(matrix.indptr) > 0) | (low > 0) | (high < 0)))
         matrix = matrix if len(cell) == len(low) else matrix[cell]

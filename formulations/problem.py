@@ -197,9 +197,7 @@ def _grid(values: ArrayLike, allowed: ArrayLike | None, name: str) -> tuple[Floa
 
 
 def _mask(allowed: ArrayLike, shape: tuple[int, ...], flat: bool) -> Mask:
-    mask = (
-        real_array(allowed, "allowed") if getattr(allowed, "dtype", None) != np.bool_ else np.array(allowed)
-    )
+    mask = real_array(allowed, "allowed") if getattr(allowed, "dtype", None) != np.bool_ else np.array(allowed)
     if mask.dtype != bool and not np.isin(mask, (0, 1)).all():
         raise InputError("allowed must hold only True and False")
     given = mask.shape

@@ -31,3 +31,4 @@ from v2vopt.solvers.graph import unconstrained_bound
 from v2vopt.solvers.interference import PowerResult, max_min_sinr, min_power_for_sinr
 from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import solve
+from v2vopt.experiments.sweep import sweep

@@ -48,12 +48,8 @@ def read_arrays(path: Path, kind: str, wanted: str | None) -> GridData:
                 shape = _npy_shape(file)
             return _assemble({path.name: shape}, lambda _: np.load(path, allow_pickle=False), wanted)
         with zipfile.ZipFile(path) as archive:
-            shapes = {
-                name.removesuffix(".npy"): _npy_shape(archive.open(name)) for name in archive.namelist()
-            }
-            return _assemble(
-                shapes, lambda name: np.lib.format.read_array(archive.open(f"{name}.npy")), wanted
-            )
+            shapes = {name.removesuffix(".npy"): _npy_shape(archive.open(name)) for name in archive.namelist()}
+            return _assemble(shapes, lambda name: np.lib.format.read_array(archive.open(f"{name}.npy")), wanted)
     except InputError:
         raise
     except (ValueError, TypeError, IndexError, MatReadError, zlib.error, tokenize.TokenError) as error:
@@ -65,9 +61,7 @@ def _npy_shape(file: IO[bytes]) -> tuple[int, ...]:
     read = header.read_array_header_1_0 if header.read_magic(file) == (1, 0) else header.read_array_header_2_0
     shape, _, dtype = read(file)
     if dtype.hasobject:
-        raise InputError(
-            "it holds pickled Python objects, which are never loaded; save plain numbers or text"
-        )
+        raise InputError("it holds pickled Python objects, which are never loaded; save plain numbers or text")
     if math.prod(shape) <= MAX_ENTRIES < math.prod(shape) * dtype.itemsize / 16:
         raise InputError(f"an array's entries of {dtype.itemsize} bytes take it past the size limit")
     return shape
@@ -95,9 +89,7 @@ def _read_mat(path: Path, wanted: str | None) -> GridData:
 def _assemble(shapes: Shapes, load: Callable[[str], Any], wanted: str | None) -> GridData:
     companions = {heading(name).replace("clusters", "cluster"): name for name in shapes}
     companions = {key: companions[key] for key in _COMPANIONS if key in companions}
-    named = {
-        quantity: name for name in shapes for quantity, words in QUANTITIES.items() if heading(name) in words
-    }
+    named = {quantity: name for name in shapes for quantity, words in QUANTITIES.items() if heading(name) in words}
     others = [name for name in shapes if name not in (*companions.values(), *named.values())]
     grids = [name for name in others if len(shapes[name]) > 1 and math.prod(shapes[name]) > 1]
     name, quantity = choose_values(named, grids or others, wanted, "array")

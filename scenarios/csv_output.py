@@ -31,9 +31,7 @@ def check_table_path(path: PathLike) -> None:
 
 
 @contextmanager
-def table_writer(
-    path: PathLike, header: Sequence[str]
-) -> Iterator[Callable[[Iterable[Iterable[object]]], None]]:
+def table_writer(path: PathLike, header: Sequence[str]) -> Iterator[Callable[[Iterable[Iterable[object]]], None]]:
     """A function that adds rows. The file appears only if the block ends without an error."""
     check_table_path(path)
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:

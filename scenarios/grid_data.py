@@ -33,9 +33,7 @@ def check_size(shape: tuple[int, ...]) -> None:
         )
 
 
-def choose_values(
-    named: dict[str, Any], unnamed: list[Any], wanted: str | None, kind: str
-) -> tuple[Any, str]:
+def choose_values(named: dict[str, Any], unnamed: list[Any], wanted: str | None, kind: str) -> tuple[Any, str]:
     """Which column or array holds the numbers, and its quantity. `named` are those whose name says it."""
     if wanted in named or (wanted is None and len(named) == 1):
         quantity = wanted or next(iter(named))
@@ -48,9 +46,7 @@ def choose_values(
         found = f"; found {', '.join(map(repr, unnamed))}" if unnamed else ""
         raise InputError(f"expected one {kind} named sinr_db or rate{found}")
     if wanted is None:
-        raise InputError(
-            f"the {kind} {unnamed[0]!r} does not say whether it holds dB or rates; pass {VALUES_FLAG}"
-        )
+        raise InputError(f"the {kind} {unnamed[0]!r} does not say whether it holds dB or rates; pass {VALUES_FLAG}")
     return unnamed[0], wanted
 
 
@@ -61,7 +57,5 @@ def split_subchannels(values: Floats, subchannels: int | None) -> Floats:
     if values.ndim != 2:
         raise InputError(f"--subchannels is {subchannels}, but the data have the shape {values.shape}")
     if values.shape[1] % subchannels:
-        raise InputError(
-            f"{values.shape[1]} columns do not divide into subframes of --subchannels {subchannels}"
-        )
+        raise InputError(f"{values.shape[1]} columns do not divide into subframes of --subchannels {subchannels}")
     return values.reshape(len(values), -1, subchannels)

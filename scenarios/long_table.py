@@ -83,19 +83,11 @@ def _refuse_duplicates(cell: Ints, group: Ints, values: Floats, rows: Ints) -> N
     """A vehicle in several clusters may have its rows once for each, with the same values."""
     order = np.lexsort((group, cell))
     first, second = order[:-1], order[1:]
-    clash = (cell[first] == cell[second]) & (
-        (group[first] == group[second]) | (values[first] != values[second])
-    )
+    clash = (cell[first] == cell[second]) & ((group[first] == group[second]) | (values[first] != values[second]))
     if clash.any():
         a, b = sorted(pair[clash][rows[second[clash]].argmin()] for pair in (first, second))
-        hint = (
-            ""
-            if group[a] == group[b]
-            else " with another value; a vehicle's id must be unique across clusters"
-        )
-        raise InputError(
-            f"row {rows[b]} duplicates the vehicle, subframe and subchannel of row {rows[a]}{hint}"
-        )
+        hint = "" if group[a] == group[b] else " with another value; a vehicle's id must be unique across clusters"
+        raise InputError(f"row {rows[b]} duplicates the vehicle, subframe and subchannel of row {rows[a]}{hint}")
 
 
 def _clusters(cells: list[str], group: Ints, vehicle: Ints) -> dict[str, list[int]]:

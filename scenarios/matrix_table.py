@@ -47,12 +47,8 @@ def read_matrix(table: Table, wanted: str | None) -> GridData:
                 if cells[0]
                 else f"row {row}: the vehicle is empty"
             )
-        values.extend(
-            parse_number(cells[j], decimal, row, f"column {j + margin + 1}") for j in range(has_ids, width)
-        )
-    return GridData(
-        np.asarray(values).reshape(-1, width - has_ids), wanted, {"vehicles": list(ids)} if has_ids else {}
-    )
+        values.extend(parse_number(cells[j], decimal, row, f"column {j + margin + 1}") for j in range(has_ids, width))
+    return GridData(np.asarray(values).reshape(-1, width - has_ids), wanted, {"vehicles": list(ids)} if has_ids else {})
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -64,9 +60,7 @@ def _layout(head: list[Row]) -> tuple[int, int, bool]:
     margin = min(next(j for j, cell in enumerate(cells) if cell) for _, cells in head)
     rows = [(row, _trimmed(cells)[margin:]) for row, cells in head]
     width = len(rows[-1][1])
-    is_data = [
-        any(map(is_number, cells)) and (is_number(cells[0]) or 2 * len(cells) > width) for _, cells in rows
-    ]
+    is_data = [any(map(is_number, cells)) and (is_number(cells[0]) or 2 * len(cells) > width) for _, cells in rows]
     if not any(is_data):
         raise InputError("found neither a header with vehicle and subframe columns, nor rows of numbers")
     start = is_data.index(True)

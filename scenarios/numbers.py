@@ -46,18 +46,14 @@ def parse_number(cell: str, decimal: str, row: int, what: str) -> float:
         if _GROUPED[decimal].fullmatch(text):
             text = re.sub(rf"[^\d{decimal}+-]", "", text)
         elif ("." if decimal == "," else ",") in text and is_number(text):
-            raise InputError(
-                f"row {row}: {what} is {cell!r}, but the decimal mark in this file is {decimal!r}"
-            )
+            raise InputError(f"row {row}: {what} is {cell!r}, but the decimal mark in this file is {decimal!r}")
         text = text.replace(decimal, ".")
     try:
         value = float(text)
     except ValueError:
         value = math.nan
     if not math.isfinite(value) or "_" in text:
-        raise InputError(
-            f"row {row}: {what} is {repr(cell[:40]) if cell else 'empty'}, but must be a finite number"
-        )
+        raise InputError(f"row {row}: {what} is {repr(cell[:40]) if cell else 'empty'}, but must be a finite number")
     return value
 
 

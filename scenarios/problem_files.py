@@ -51,14 +51,8 @@ def read_problem(
                 raise InputError(f"--sheet, --encoding and --decimal are for tables, not for a .{kind} file")
             data = read_arrays(path, kind, values)
         else:
-            table = Table(
-                path, long_table.NAMES, long_table.REQUIRED, encoding=encoding, sheet=sheet, decimal=decimal
-            )
-            data = (
-                read_matrix(table, values)
-                if table.header is None
-                else long_table.read_long_table(table, values)
-            )
+            table = Table(path, long_table.NAMES, long_table.REQUIRED, encoding=encoding, sheet=sheet, decimal=decimal)
+            data = read_matrix(table, values) if table.header is None else long_table.read_long_table(table, values)
         return _problem(data, subchannels, keywords)
 
 

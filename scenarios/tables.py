@@ -20,9 +20,7 @@ MAX_BYTES = 2**30
 _MAX_LINE = 2**24
 _HEAD_ROWS = 60
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_INVISIBLE = (
-    " \t\r\n\0\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}"
-)
+_INVISIBLE = " \t\r\n\0\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}"
 
 Row = tuple[int, list[str]]  # its number in the file, counted from 1, and its cells
 Names = Mapping[str, Collection[str]]  # each column's accepted headings, as `heading` writes them
@@ -44,9 +42,7 @@ def warn_of_lookalikes(names: Iterable[str], kind: str) -> None:
     """Names that differ only in case, spacing or a closing stop stay distinct, but may be typing errors."""
     seen: dict[str, str] = {}
     for name in names:
-        twin = seen.setdefault(
-            "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,"), name
-        )
+        twin = seen.setdefault("".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".,"), name)
         if twin != name:
             return warn(f"{twin!r} and {name!r} look alike, but were read as two {kind}s")
 
@@ -89,9 +85,7 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Every row that is neither blank nor a comment."""
-        return (
-            self._text_rows(self._delimiter) if self._sheet is None else _sheet_rows(self._path, self._sheet)
-        )
+        return self._text_rows(self._delimiter) if self._sheet is None else _sheet_rows(self._path, self._sheet)
 
     def body(self) -> Iterator[Row]:
         """The rows under the header, each as wide as the header."""
@@ -103,11 +97,7 @@ class Table:
                 continue
             if len(cells) != width:
                 if self._sheet is None and (len(cells) <= last_used or any(cells[width:])):
-                    why = (
-                        "is the file truncated?"
-                        if len(cells) < width
-                        else "is a decimal comma left unquoted?"
-                    )
+                    why = "is the file truncated?" if len(cells) < width else "is a decimal comma left unquoted?"
                     raise InputError(f"row {row} has {len(cells)} cells, but the header has {width}; {why}")
                 cells += [""] * (width - len(cells))
             yield row, cells

@@ -41,9 +41,7 @@ def reading(path: Path) -> Iterator[None]:
     except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: the file is truncated or damaged ({error})") from None
     except UnicodeError as error:
-        raise InputError(
-            f"{path}: the text cannot be decoded ({error}); name its encoding with --encoding"
-        ) from None
+        raise InputError(f"{path}: the text cannot be decoded ({error}); name its encoding with --encoding") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
 

@@ -47,9 +47,7 @@ def _choose_subframes(problem: Problem, score: Floats) -> Allocation:
             subframe[i] = choice
             for row in own:
                 row[choice] = -np.inf
-    return Allocation(
-        subframe, np.where(subframe >= 0, best_subchannels(score, usable, np.arange(n), subframe), -1)
-    )
+    return Allocation(subframe, np.where(subframe >= 0, best_subchannels(score, usable, np.arange(n), subframe), -1))
 
 
 def _choose_edges(problem: Problem, score: Floats, clock: Clock) -> Allocation:

@@ -46,10 +46,7 @@ class Clock:
     def stopped_by_ctrl_c(self) -> Iterator[None]:
         """Make the first Ctrl-C expire this clock, and a second raise as usual."""
         usual = signal.default_int_handler
-        if (
-            threading.current_thread() is not threading.main_thread()
-            or signal.getsignal(signal.SIGINT) != usual
-        ):
+        if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) != usual:
             yield
             return
 

@@ -120,9 +120,7 @@ class Report:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        items = "".join(
-            f"<li><b>{html.escape(k)}:</b> {html.escape(v)}</li>" for k, v in self._findings().items()
-        )
+        items = "".join(f"<li><b>{html.escape(k)}:</b> {html.escape(v)}</li>" for k, v in self._findings().items())
         return f"{self._table().to_html(index=False)}<ul>{items}</ul>"
 
     @property
@@ -147,9 +145,7 @@ class Report:
 
     def _findings(self) -> dict[str, str]:
         findings = {"integrality gap": self._gap_text(), "matrix": str(self.unimodularity)}
-        findings["right-hand sides"] = (
-            "all integral" if self.unimodularity.integral_rhs else "not all integral"
-        )
+        findings["right-hand sides"] = "all integral" if self.unimodularity.integral_rhs else "not all integral"
         if self.lp.has_allocation:
             findings["this LP answer"] = "integral"
         elif self.lp.objective is not None:
@@ -174,9 +170,7 @@ class Report:
             return f"between {gap[0]:.6g} and {gap[1]:.6g}: the ILP is unproved"
         if gap == math.inf:
             return "infinite: the LP is feasible and the ILP is not"
-        return f"{gap:.6g}" + (
-            f" ({gap / abs(self.ilp.objective):.3%})" if gap and self.ilp.objective else ""
-        )
+        return f"{gap:.6g}" + (f" ({gap / abs(self.ilp.objective):.3%})" if gap and self.ilp.objective else "")
 
 
 def compare(

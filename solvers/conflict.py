@@ -38,9 +38,7 @@ def describe_conflict(form: LinearForm, clock: Clock) -> str:
         culprits = np.arange(form.shape[0])
     else:
         located = [form.locate(row)[0].name for row in culprits]
-        own = [
-            form.row_name(row) for row, name in zip(culprits, located, strict=True) if name != ONE_RESOURCE
-        ]
+        own = [form.row_name(row) for row, name in zip(culprits, located, strict=True) if name != ONE_RESOURCE]
         own.sort(key=lambda name: name.startswith(HALF_DUPLEX))
         text = f"these rows conflict: {listing(own + [ONE_RESOURCE] * (ONE_RESOURCE in located))}"
     vehicles = _vehicles_of(form, culprits)

@@ -30,9 +30,7 @@ def solve_exhaustive(problem: Problem, formulation: str | None, clock: Clock) ->
     n, restrictions = problem.shape[0], problem._restrictions
     starts = np.searchsorted(form.columns.vehicle, np.arange(n + 1))
     options = [np.arange(starts[i], starts[i + 1]) for i in range(n)]
-    options = [
-        np.append(own, _UNSERVED) if restrictions.optional[i] else own for i, own in enumerate(options)
-    ]
+    options = [np.append(own, _UNSERVED) if restrictions.optional[i] else own for i, own in enumerate(options)]
 
     groups = [np.arange(n)]
     if not (restrictions.rows or problem._budget_w or problem.objective == "max_min"):
@@ -66,9 +64,7 @@ def _refuse_large(form: LinearForm, groups: list[Ints], options: list[Ints]) -> 
     taken = np.zeros(problem.shape[0], dtype=int)
     for cluster in map(np.sort, problem._clusters.members):
         taken[cluster] = np.maximum(taken[cluster], np.cumsum(~optional[cluster]) - ~optional[cluster])
-    widths = [
-        max(1, min(len(own), (s - taken[i]) * per_subframe + optional[i])) for i, own in enumerate(options)
-    ]
+    widths = [max(1, min(len(own), (s - taken[i]) * per_subframe + optional[i])) for i, own in enumerate(options)]
     digits = [sum(math.log10(widths[i]) for i in group) for group in groups]
     if optional.all() and len(problem.cluster_names) == 1:  # then they can be counted exactly
         n = len(options)

@@ -75,9 +75,7 @@ def with_subchannels(problem: Problem, subframe: Ints, usable: Mask | None) -> A
 
 def subframe_prices(problem: Problem, weights: Floats, subframe: Ints) -> Floats:
     """[cluster, subframe]: the duals of the half-duplex rows at an optimal matching of disjoint clusters."""
-    return np.array(
-        [column_prices(weights[members], subframe[members]) for members in problem._clusters.members]
-    )
+    return np.array([column_prices(weights[members], subframe[members]) for members in problem._clusters.members])
 
 
 def graph_duals(problem: Problem, allocation: Allocation) -> Duals | None:

@@ -82,14 +82,10 @@ def min_power_for_sinr(
     n, groups, names = _links(gain, allocation, receivers, noise_w, max_w)
     target = 10 ** (_one_or_each(target_db, n, "target_db") / 10)
     shares = [_least_shares(links, target[links.vehicles], 1.0) for links in groups]
-    faults = [
-        _at_fault(links, target[links.vehicles]) for links, q in zip(groups, shares, strict=True) if q is None
-    ]
+    faults = [_at_fault(links, target[links.vehicles]) for links, q in zip(groups, shares, strict=True) if q is None]
     if faults:
         reason = "; ".join(f"vehicles {listing(names[i] for i in who)} {why}" for who, why in faults)
-        return PowerResult(
-            "infeasible", None, reason, tuple(sorted(int(i) for who, _ in faults for i in who))
-        )
+        return PowerResult("infeasible", None, reason, tuple(sorted(int(i) for who, _ in faults for i in who)))
     power, sinr_db = _gather(n, groups, shares, max_w)
     if (10 ** (sinr_db / 10) < target * (1 - _SINR_TOLERANCE)).any():
         return PowerResult("unknown", reason="the answer failed verification: a target is missed")
@@ -177,9 +173,7 @@ def _links(
     """The number of vehicles, the links on each resource in use, and the vehicles' names."""
     gains = finite_array(gain, "gain")
     if gains.ndim != 2 or (gains < 0).any():
-        raise InputError(
-            "gain must be a [vehicle, receiver] matrix of linear power gains, none negative (not dB)"
-        )
+        raise InputError("gain must be a [vehicle, receiver] matrix of linear power gains, none negative (not dB)")
     n, m = gains.shape
     noise = _one_or_each(noise_w, m, "noise_w")
     if (noise <= 0).any():

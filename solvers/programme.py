@@ -42,9 +42,7 @@ def solve_programme(runner: Runner, task: Task) -> Answer:
         return replace(most, status="feasible", bound=None, duals=None, reason=reason)
     if proved:
         return answer
-    return replace(
-        answer, status="feasible", bound=None, reason=f"{most.reason} before the number served was proved"
-    )
+    return replace(answer, status="feasible", bound=None, reason=f"{most.reason} before the number served was proved")
 
 
 def _optimise(runner: Runner, task: Task) -> Answer:
@@ -92,18 +90,13 @@ def _outer_approximation(runner: Runner, task: Task) -> Answer:
                 duals[POWER_BUDGET] = np.asarray(duals[POWER_BUDGET] + shadow)
             objective = value if answer.allocation is None else None
             best, best_value = replace(answer, objective=objective, duals=duals), value
-        if (
-            relative_gap(best_value, max(bound, best_value)) <= max(task.gap, CONTINUOUS_GAP)
-            or shadow in shadows
-        ):
+        if relative_gap(best_value, max(bound, best_value)) <= max(task.gap, CONTINUOUS_GAP) or shadow in shadows:
             break
         shadows.append(shadow)
     if best is None:
         return answer
     bound = max(bound, best_value)
-    if relative_gap(best_value, bound) <= CONTINUOUS_GAP or (
-        shadow in shadows[:-1] and answer.status == "optimal"
-    ):
+    if relative_gap(best_value, bound) <= CONTINUOUS_GAP or (shadow in shadows[:-1] and answer.status == "optimal"):
         return replace(best, status="optimal", bound=bound, reason=None)
     reason = answer.reason or (task.clock.why_stopped if task.clock.expired else GAP_REACHED)
     return replace(best, status="feasible", bound=bound if bound < np.inf else None, reason=reason)

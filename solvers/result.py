@@ -47,17 +47,13 @@ class Result:
     solve_seconds: float
     _allocation: Allocation | None = field(kw_only=True)
     _rate: Floats = field(kw_only=True)
-    _solution: tuple[Columns, Floats] | None = field(
-        kw_only=True
-    )  # the columns that are not 0, and their values
+    _solution: tuple[Columns, Floats] | None = field(kw_only=True)  # the columns that are not 0, and their values
     _duals: Duals | None = field(kw_only=True)
 
     @property
     def gap(self) -> float | None:
         """|bound - objective| / |objective|."""
-        return (
-            None if self.objective is None or self.bound is None else relative_gap(self.objective, self.bound)
-        )
+        return None if self.objective is None or self.bound is None else relative_gap(self.objective, self.bound)
 
     @property
     def has_allocation(self) -> bool:

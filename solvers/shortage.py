@@ -49,17 +49,13 @@ def masks_on(problem: Problem, vehicles: Ints, subframes: Iterable[int] = ()) ->
     """The masks that take resources from these vehicles outside these subframes."""
     outside = np.ix_(vehicles, np.setdiff1d(np.arange(problem.shape[1]), list(subframes)))
     allowed = problem.allowed[outside]
-    names = [
-        repr(name) for name, mask in problem._restrictions.masks.items() if (allowed & ~mask[outside]).any()
-    ]
+    names = [repr(name) for name, mask in problem._restrictions.masks.items() if (allowed & ~mask[outside]).any()]
     return names if allowed.all() else [*names, "the allowed mask"]
 
 
 def _crowded(problem: Problem, cluster: object, vehicles: Ints, subframes: Ints) -> str:
     who = listing((problem.vehicles[i] for i in vehicles), 30)
-    causes = (
-        " and ".join(masks_on(problem, vehicles, subframes)) or "the minimum rate at the highest power level"
-    )
+    causes = " and ".join(masks_on(problem, vehicles, subframes)) or "the minimum rate at the highest power level"
     if not len(subframes):
         return f"vehicle {who} has no resource left under {causes}"
     where = listing(problem.subframe_labels[s] for s in subframes)

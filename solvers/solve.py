@@ -73,9 +73,7 @@ def solve(
         _check_model(problem, method, formulation, backend)
         problem = problem.problem
     elif not isinstance(problem, Problem):
-        raise InputError(
-            f"solve() takes a Problem or a model, not a {type(problem).__name__}: use Problem(rates)"
-        )
+        raise InputError(f"solve() takes a Problem or a model, not a {type(problem).__name__}: use Problem(rates)")
     elif formulation is not None:
         choose_formulation(problem, formulation)
 
@@ -83,9 +81,7 @@ def solve(
     if method == "auto" and (needs_model or model is not None or formulation == "full"):
         method = "ilp"
         if start is not None:
-            raise InputError(
-                "start= cannot be combined with a model, backend, solver or the full formulation"
-            )
+            raise InputError("start= cannot be combined with a model, backend, solver or the full formulation")
     if method in ("ilp", "lp"):
         backend = backend if model is None else model.backend
         backend = backend_with(solver, backend) if solver else backend or "highs"
@@ -94,29 +90,19 @@ def solve(
         make = Direct if backend == "highs" else model_class(backend)
         task = Task(Clock(time_limit), method == "lp", gap, seed, solver=solver, options=solver_options or {})
         runner = make(compile_problem(problem, formulation)) if model is None else model
-        return _solve_model(
-            runner, task, method, backend, extended=model is not None and bool(model._changes())
-        )
+        return _solve_model(runner, task, method, backend, extended=model is not None and bool(model._changes()))
     if needs_model:
-        raise InputError(
-            f'method={method!r} solves no model, so it takes no backend or solver; "ilp" and "lp" do'
-        )
+        raise InputError(f'method={method!r} solves no model, so it takes no backend or solver; "ilp" and "lp" do')
 
     clock = Clock(time_limit)
     if method == "graph" or (method == "auto" and graph_obstacle(problem) is None):
         _check_graph(problem, formulation)
         method, answer = "graph", solve_graph(problem)
     elif method == "auto":
-        answer = solve_anytime(
-            problem, Task(clock, gap=gap, seed=seed), starting_allocation(problem, start), progress
-        )
+        answer = solve_anytime(problem, Task(clock, gap=gap, seed=seed), starting_allocation(problem, start), progress)
     elif method == "exhaustive":
         shortage = find_shortage(problem)
-        answer = (
-            Answer("infeasible", reason=shortage)
-            if shortage
-            else solve_exhaustive(problem, formulation, clock)
-        )
+        answer = Answer("infeasible", reason=shortage) if shortage else solve_exhaustive(problem, formulation, clock)
     else:
         answer = solve_in_turn(problem, clock, np.random.default_rng(seed) if method == "random" else None)
     return verified(problem, _explained(problem, answer, clock), method, None, 0.0, clock.elapsed)
@@ -125,9 +111,7 @@ def solve(
 def _check_model(model: Model, method: str, formulation: str | None, backend: str | None) -> None:
     changes = ", ".join(model._changes())
     if changes and method not in ("auto", "ilp", "lp"):
-        raise InputError(
-            f'method={method!r} would ignore what this model adds: {changes}. Use "ilp" or "lp".'
-        )
+        raise InputError(f'method={method!r} would ignore what this model adds: {changes}. Use "ilp" or "lp".')
     for name, asked, built in (
         ("formulation", formulation, model.formulation),
         ("backend", backend, model.backend),
@@ -142,9 +126,7 @@ def _check_graph(problem: Problem, formulation: str | None) -> None:
     if obstacle:
         raise InputError(f'the graph method is not exact here: {obstacle}. Use method="auto" or "ilp".')
     if formulation == "full":
-        raise InputError(
-            'the graph method works on the reduced formulation; for the full one use "ilp" or "lp"'
-        )
+        raise InputError('the graph method works on the reduced formulation; for the full one use "ilp" or "lp"')
 
 
 def _solve_model(runner: Runner, task: Task, method: str, backend: str, extended: bool) -> Result:

@@ -65,8 +65,7 @@ def random_clusters(rng, n, overlap):
         label = rng.integers(rng.integers(1, 3), size=n)
         return [np.flatnonzero(label == c).tolist() for c in np.unique(label)]
     clusters = [
-        rng.choice(n, rng.integers(2, min(n, 3) + 1), replace=False).tolist()
-        for _ in range(rng.integers(2, 6))
+        rng.choice(n, rng.integers(2, min(n, 3) + 1), replace=False).tolist() for _ in range(rng.integers(2, 6))
     ]
     return clusters + [[i] for i in range(n) if not any(i in cluster for cluster in clusters)]
 
@@ -74,18 +73,12 @@ def random_clusters(rng, n, overlap):
 def random_problem(seed, overlap=False, positive=False, **keywords):
     """Small, with three different sizes, and often with ties, negative weights, a mask or two clusters."""
     rng = np.random.default_rng(seed)
-    shapes = (
-        [(5, 3, 2), (4, 3, 2), (6, 3, 1)]
-        if overlap
-        else [(3, 4, 2), (2, 4, 3), (4, 5, 1), (4, 3, 2), (3, 5, 2)]
-    )
+    shapes = [(5, 3, 2), (4, 3, 2), (6, 3, 1)] if overlap else [(3, 4, 2), (2, 4, 3), (4, 5, 1), (4, 3, 2), (3, 5, 2)]
     shape = shapes[seed % len(shapes)]
     rates = rng.integers(-2, 3, shape).astype(float) if rng.random() < 0.4 else rng.normal(1, 3, shape)
     allowed = rng.random(shape) < rng.choice([0.35, 0.7, 1.0])
     clusters = random_clusters(rng, shape[0], overlap)
-    return vo.Problem(
-        np.abs(rates) + 0.5 if positive else rates, allowed=allowed, clusters=clusters, **keywords
-    )
+    return vo.Problem(np.abs(rates) + 0.5 if positive else rates, allowed=allowed, clusters=clusters, **keywords)
 
 
 def random_constraint(rng, shape):
@@ -120,8 +113,6 @@ def exact_determinant(matrix):
         for used, value in minors.items():
             for j, entry in enumerate(row):
                 if entry and not used >> j & 1:
-                    grown[used | 1 << j] = (
-                        grown.get(used | 1 << j, 0) + (-1) ** (used >> j).bit_count() * entry * value
-                    )
+                    grown[used | 1 << j] = grown.get(used | 1 << j, 0) + (-1) ** (used >> j).bit_count() * entry * value
         minors = grown
     return sum(minors.values())

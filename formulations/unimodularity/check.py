@@ -62,9 +62,7 @@ def check_form(form: LinearForm, effort: int = EFFORT) -> Verdict:
     verdict = replace(verdict, integral_rhs=bool((limits == np.round(limits)).all()))
     if verdict.rows is None or verdict.columns is None:
         return verdict
-    return _named(
-        verdict, list(map(form.row_name, verdict.rows)), list(map(form.column_name, verdict.columns))
-    )
+    return _named(verdict, list(map(form.row_name, verdict.rows)), list(map(form.column_name, verdict.columns)))
 
 
 def _as_matrix(subject: Any) -> sparse.csr_array:
@@ -90,20 +88,14 @@ def _check(matrix: sparse.csr_array, effort: int) -> Verdict:
     odd = np.flatnonzero(np.abs(matrix.data) != 1)
     if len(odd):
         entry = odd[(matrix.data[odd] % 1 == 0).argmax()]  # a whole number, if there is one
-        return _violation(
-            matrix, np.searchsorted(matrix.indptr, [entry], "right") - 1, matrix.indices[[entry]]
-        )
+        return _violation(matrix, np.searchsorted(matrix.indptr, [entry], "right") - 1, matrix.indices[[entry]])
 
     core, rows, columns = simplify(matrix.astype(np.int8))
     if not core.nnz:
-        return Verdict(
-            True, "nothing is left once zero, unit and repeated rows and columns are removed", matrix
-        )
+        return Verdict(True, "nothing is left once zero, unit and repeated rows and columns are removed", matrix)
     certificates, undecided = [], []
     for block, block_rows, block_columns in _blocks(core, rows, columns):
-        found = _by_structure(block, block_rows, block_columns) or _by_search(
-            block, block_rows, block_columns, effort
-        )
+        found = _by_structure(block, block_rows, block_columns) or _by_search(block, block_rows, block_columns, effort)
         if isinstance(found, Certificate):
             certificates.append(found)
         elif found is None:
@@ -117,9 +109,7 @@ def _check(matrix: sparse.csr_array, effort: int) -> Verdict:
         )
         return Verdict(None, reason, matrix)
     evidence = dict.fromkeys(_describe(certificate) for certificate in certificates)
-    reason = (
-        f"the matrix simplifies to {core.shape[0]} x {core.shape[1]}; block by block, {' or '.join(evidence)}"
-    )
+    reason = f"the matrix simplifies to {core.shape[0]} x {core.shape[1]}; block by block, {' or '.join(evidence)}"
     return Verdict(
         True,
         reason if len(certificates) > 1 else reason.replace("block by block, ", ""),
@@ -156,11 +146,7 @@ def _by_search(
     if found is not None:
         i, j = found[::-1] if transposed else found
         return rows[i], columns[j]
-    return (
-        Certificate("exact", tuple(rows.tolist()), tuple(columns.tolist()), (), transposed)
-        if decisive
-        else None
-    )
+    return Certificate("exact", tuple(rows.tolist()), tuple(columns.tolist()), (), transposed) if decisive else None
 
 
 def _violation(matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Verdict:
@@ -169,9 +155,7 @@ def _violation(matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Verdict:
     determinant = float(square.item()) if (square % 1).any() else exact.determinant(square)
     assert determinant not in (-1, 0, 1)
     reason = f"a {len(rows)} x {len(rows)} submatrix has determinant {determinant}"
-    return Verdict(
-        False, reason, matrix, rows=rows.tolist(), columns=columns.tolist(), determinant=determinant
-    )
+    return Verdict(False, reason, matrix, rows=rows.tolist(), columns=columns.tolist(), determinant=determinant)
 
 
 def _describe(certificate: Certificate) -> str:

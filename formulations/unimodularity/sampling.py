@@ -28,9 +28,7 @@ def sample_violator(matrix: sparse.csr_array, samples: int) -> tuple[Ints, Ints]
     return None
 
 
-def _shrink(
-    matrix: sparse.csr_array, found: tuple[Ints, Ints], rng: np.random.Generator
-) -> tuple[Ints, Ints]:
+def _shrink(matrix: sparse.csr_array, found: tuple[Ints, Ints], rng: np.random.Generator) -> tuple[Ints, Ints]:
     """Other columns often close a shorter cycle through the same rows, and a small violator is easier to read."""
     for _ in range(_SHRINK_TRIES):
         decisive = len(found[0]) <= _EXACT_ROWS

@@ -1,4 +1,92 @@
+"""The commands that run experiments: reproduce and bench."""
+
+from pathlib import Path
+from time import perf_counter
+
 import click
 
-bench = click.Command("bench")
-reproduce = click.Command("reproduce")
+from v2vopt.cli import options
+from v2vopt.cli.output import echo, echo_frame
+from v2vopt.experiments.workers import dask_client
+from v2vopt.plots import paper as drawings
+from v2vopt.plots.figure import saved
+from v2vopt.scenarios.csv_output import write_frame
+
+_FIGURES = ("figure5", "figure6", "figure7", "figure8")
+_STUDIES = ("integrality", "breaks", "fairness", "scaling")
+_SUITES = ("core", "power", "overlap", "traffic")
+
+
+@click.command()
+@click.option("--out", type=options.PATH, required=True, help="The folder to write to. A run in it is resumed.")
+@click.option("--trials", type=options.COUNT, default=1000)
+@options.seed_option
+@click.option(
+    "--only",
+    type=click.Choice(("figures", *_FIGURES, *_STUDIES)),
+    multiple=True,
+    help="Just this part; may be repeated.",
+)
+@click.option("--workers", type=options.COUNT, help="Local processes. Default: one for each core.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
+def reproduce(
+    out: Path, trials: int, seed: int, only: tuple[str, ...], workers: int | None, scheduler: str | None
+) -> None:
+    """Regenerate the paper's figures 5 to 8, and further studies."""
+    from v2vopt.experiments.paper import figures, studies
+    from v2vopt.experiments.paper.run import Run
+
+    if workers and scheduler:
+        raise click.UsageError("give either --workers or --scheduler, not both")
+    wanted = {*only, *(_FIGURES if "figures" in only else ())} or {*_FIGURES, *_STUDIES}
+    tables = {}
+    with dask_client(scheduler) as client:
+        run = Run(out, trials, seed, workers, client)
+        run.begin()
+        for name in filter(wanted.__contains__, _FIGURES + _STUDIES):
+            started = perf_counter()
+            tables[name] = getattr(figures if name in _FIGURES else studies, name)(run)
+            write_frame(tables[name], out / f"{name}.csv")
+            if hasattr(drawings, name):
+                figure = getattr(drawings, name)(tables[name])
+                for suffix in ("png", "pdf"):
+                    saved(figure, out / f"{name}.{suffix}")
+            echo(f"{name}: written to {out} in {perf_counter() - started:.1f} s", err=True)
+
+    if wanted & set(_FIGURES[1:]):
+        comparison = figures.published_against_measured(tables)
+        write_frame(comparison, out / "published_vs_measured.csv")
+        judged = comparison.dropna(subset="within")
+        furthest = judged.loc[judged.difference.abs().groupby([judged.figure, judged.method], sort=False).idxmax()]
+        echo(f"\n{judged.within.sum()} of {len(judged)} points are within tolerance. The furthest of each curve:")
+        echo_frame(furthest, 4)
+    if "integrality" in tables:
+        echo("")
+        echo_frame(tables["integrality"], 3)
+
+
+@click.command()
+@click.argument("suites", nargs=-1, type=click.Choice(_SUITES))
+@click.option("--seeds", type=options.COUNT, default=5, help="Use the seeds from 1 to this.")
+@click.option("-o", "--output", type=options.PATH, help="Also write the figures to this CSV file.")
+def bench(suites: tuple[str, ...], seeds: int, output: Path | None) -> None:
+    """Measure v2vopt side by side with baselines.
+
+    All suites together take about 15 minutes, and core alone about one.
+    """
+    from importlib import import_module
+
+    import pandas as pd
+
+    from v2vopt.experiments.benchmarks.measure import machine
+
+    options.check_outputs(None, output, None)
+    echo(machine())
+    rows = []
+    for suite in suites or _SUITES:
+        echo(f"\n{suite}")
+        for figure in import_module(f"v2vopt.experiments.benchmarks.{suite}").run(range(1, seeds + 1)):
+            echo(f"  {figure}")
+            rows.append({"suite": suite, **figure._asdict(), "met": figure.met})
+    if output is not None:
+        write_frame(pd.DataFrame(rows), output)

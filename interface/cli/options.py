@@ -50,9 +50,7 @@ table_options = together(
 )
 
 route_options = together(
-    click.option(
-        "--formulation", type=click.Choice(["full", "reduced"]), help="Default: reduced, where exact."
-    ),
+    click.option("--formulation", type=click.Choice(["full", "reduced"]), help="Default: reduced, where exact."),
     click.option("--backend", type=click.Choice(BACKENDS), help="Default: highs."),
     click.option("--time-limit", type=float, default=60.0, help="Seconds for a solve; inf for no limit."),
     click.option("--gap", type=float, default=0.0, help="Stop at this proved relative gap."),
@@ -72,9 +70,7 @@ problem_options = together(
     click.option("--overload", type=click.Choice(OVERLOADS), default="infeasible"),
     click.option("--min-rate", type=float, help="Least rate for every vehicle, in Mbit/s."),
     click.option("--hidden-node", is_flag=True, help="Vehicles of intersecting clusters share no resource."),
-    click.option(
-        "--max-dbm", type=float, help="Power control: the power at which SINR was measured. Default: 23."
-    ),
+    click.option("--max-dbm", type=float, help="Power control: the power at which SINR was measured. Default: 23."),
     click.option(
         "--levels-dbm",
         callback=_levels,
@@ -88,9 +84,7 @@ problem_options = together(
 def load_problem(file: Path, min_rate: float | None, hidden_node: bool, **options: Any) -> Problem:
     """The problem that `problem_options` describe."""
     given = {name: value for name, value in options.items() if value is not None}
-    power = {
-        name: given.pop(name) for name in ("max_dbm", "levels_dbm", "budget_w", "price") if name in given
-    }
+    power = {name: given.pop(name) for name in ("max_dbm", "levels_dbm", "budget_w", "price") if name in given}
     if power or given["objective"] == "min_power":
         given["power"] = PowerControl(**power)
     if given["objective"] == "min_power" and min_rate is None:

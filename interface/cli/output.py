@@ -21,9 +21,7 @@ def echo(text: str, err: bool = False) -> None:
 
 def echo_frame(frame: "pd.DataFrame", digits: int = 6) -> None:
     cells = (
-        frame.astype(object)
-        .map(lambda v: f"{v:.{digits}g}" if isinstance(v, float) else v)
-        .where(frame.notna(), "-")
+        frame.astype(object).map(lambda v: f"{v:.{digits}g}" if isinstance(v, float) else v).where(frame.notna(), "-")
     )
     echo(cells.to_string(index=False))
 

@@ -34,9 +34,7 @@ def demo(vehicles: int, subframes: int, subchannels: int, seed: int, plot: Path 
     echo(f"{_describe(problem)}, drawn from the paper's (fitted) channel\n")
     matching = vo.solve(problem, "graph")
     if not matching.has_allocation:
-        raise vo.InputError(
-            f"the demo needs no more --vehicles than --subframes, not {vehicles} and {subframes}"
-        )
+        raise vo.InputError(f"the demo needs no more --vehicles than --subframes, not {vehicles} and {subframes}")
     results = {
         "full ILP": vo.solve(problem, "ilp", formulation="full", time_limit=60),
         "reduced LP": vo.solve(problem, "lp", formulation="reduced", time_limit=60),
@@ -52,9 +50,7 @@ def demo(vehicles: int, subframes: int, subchannels: int, seed: int, plot: Path 
         )
         for name, r in results.items()
     ]
-    echo_frame(
-        pd.DataFrame(rows, columns=["method", "status", "sum rate (Mbit/s)", "integral", "time (ms)"]), 8
-    )
+    echo_frame(pd.DataFrame(rows, columns=["method", "status", "sum rate (Mbit/s)", "integral", "time (ms)"]), 8)
     echo(f"\nThe constraint matrix is {vo.check_unimodular(problem)}.")
     if plot is not None:
         vo.plot_allocation(matching, plot)
@@ -64,9 +60,7 @@ def demo(vehicles: int, subframes: int, subchannels: int, seed: int, plot: Path 
 @options.together(options.output_option, options.json_option, options.plot_option)
 @click.option("--method", type=click.Choice(METHODS), default="auto")
 @options.together(options.route_options, options.seed_option, options.problem_options)
-def solve(
-    output: Path | None, as_json: bool, plot: Path | None, method: str, seed: int, **given: Any
-) -> None:
+def solve(output: Path | None, as_json: bool, plot: Path | None, method: str, seed: int, **given: Any) -> None:
     """Allocate resources to the vehicles in FILE.
 
     FILE is a table with the columns vehicle, subframe, subchannel, then sinr_db or rate, and optionally

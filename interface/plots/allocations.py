@@ -32,9 +32,7 @@ def plot_allocation(result: Result, path: PathLike | None = None) -> "Figure":
         grid = np.full((k, s), np.nan)
         grid[result.subchannel[members], result.subframe[members]] = result.rate[members]
         edges = np.arange(s + 1) - 0.5, np.arange(k + 1) - 0.5
-        mesh = axes.pcolormesh(
-            *edges, grid, vmin=low, vmax=high, edgecolors="0.88", linewidth=0.4 * (s <= 200)
-        )
+        mesh = axes.pcolormesh(*edges, grid, vmin=low, vmax=high, edgecolors="0.88", linewidth=0.4 * (s <= 200))
         for i in members if s <= _MAX_LABELLED_SUBFRAMES else ():
             label = str(problem.vehicles[i])
             axes.text(

@@ -35,9 +35,7 @@ def solve_additive(problem: Problem, task: Task, start: Allocation | None, watch
     parts = independent_parts(problem)
     searches = watched[:] = [Search(part, task.gap) for _, part in parts]
     running = {
-        search: _heuristics(
-            search, task, start and Allocation(*(a[vehicles] for a in start if a is not None))
-        )
+        search: _heuristics(search, task, start and Allocation(*(a[vehicles] for a in start if a is not None)))
         for search, (vehicles, _) in zip(searches, parts, strict=True)
     }
     while running and not task.clock.expired:
@@ -96,9 +94,7 @@ def _overlap_heuristics(search: Search, task: Task, start: Allocation | None) ->
         search.offer_prices(prices, shadow, weights)
         yield
         for annealed in (False, True) if effort == 1 else (True,):
-            rematcher.build(
-                clock, *(market.anneal(effort, clock.share(0.7), rng) if annealed else (None, prices))
-            )
+            rematcher.build(clock, *(market.anneal(effort, clock.share(0.7), rng) if annealed else (None, prices)))
             rematcher.improve(clock)
             search.offer(rematcher.allocation)
             yield
@@ -122,16 +118,12 @@ def _joined(problem: Problem, groups: list[Ints], searches: list[Search], clock:
     bound = sign * total if np.isfinite(total) else None
     reason = GAP_REACHED
     if not all(search.done for search in searches):
-        reason = next(
-            (s.reason for s in searches if s.reason and not s.done and not clock.expired), clock.why_stopped
-        )
+        reason = next((s.reason for s in searches if s.reason and not s.done and not clock.expired), clock.why_stopped)
     found = [search.allocation for search in searches if search.allocation is not None]
     if len(found) < len(searches):
         return Answer("unknown", bound=bound, reason=reason)
     order = np.argsort(np.concatenate(groups))
-    allocation = Allocation(
-        *(np.concatenate(part)[order] for part in zip(*found, strict=True) if part[0] is not None)
-    )
+    allocation = Allocation(*(np.concatenate(part)[order] for part in zip(*found, strict=True) if part[0] is not None))
     if not all(search.proved for search in searches):
         return Answer("feasible", allocation, bound, reason)
     return Answer("optimal", allocation, bound if shares_continuous_budget(problem) else None)

@@ -31,9 +31,7 @@ def close_gap(search: Search, task: Task) -> None:
     problem, clock = search.problem, task.clock
     formulation = choose_formulation(problem, None)
     cells = np.prod(problem.shape[: 3 if formulation == "full" else 2])
-    if clock.remaining < cells * _SECONDS_PER_COLUMN * (
-        2 + sum(map(len, problem._restrictions.rows.values())) / 10
-    ):
+    if clock.remaining < cells * _SECONDS_PER_COLUMN * (2 + sum(map(len, problem._restrictions.rows.values())) / 10):
         return
     columns = list_columns(problem, formulation)
     bound, regret = _reduced_costs(search, columns, search.prices, search.shadow)

@@ -42,9 +42,7 @@ def starting_allocation(problem: Problem, start: Any) -> Allocation | None:
 
 
 def _serve_all(problem: Problem, task: Task, start: Allocation | None, watched: list[Search]) -> Answer:
-    return (solve_max_min if problem.objective == "max_min" else solve_additive)(
-        problem, task, start, watched
-    )
+    return (solve_max_min if problem.objective == "max_min" else solve_additive)(problem, task, start, watched)
 
 
 def _serve_most(problem: Problem, task: Task, start: Allocation | None, watched: list[Search]) -> Answer:

@@ -28,9 +28,7 @@ def lagrangian_matching(search: Search, clock: Clock) -> None:
         wanted = search.offer(with_subchannels(problem, subframe, problem._restrictions.usable))
         if budget is None or power is None or search.done or clock.expired:
             break
-        if math.isclose(
-            wanted, shadow, rel_tol=1e-9
-        ):  # this matching is best at its own price: the dual optimum
+        if math.isclose(wanted, shadow, rel_tol=1e-9):  # this matching is best at its own price: the dual optimum
             break
         low, high = (shadow, high) if power[np.arange(len(power)), subframe].sum() > budget else (low, shadow)
         if high <= low * (1 + 1e-6):

@@ -45,15 +45,11 @@ class Market:
         """A bonus on edges and prices, under which matching cluster by cluster finds a good allocation."""
         # A little noise breaks the symmetry between subframes of equal value.
         weights = self._weights + 1e-3 * rng.random(self._weights.shape, dtype=np.float32)
-        prices, spread = self._settle(
-            weights, self._prices, _ANNEALING_TEMPERATURE, 2 * _STEPS_PER_REWARD, clock
-        )
+        prices, spread = self._settle(weights, self._prices, _ANNEALING_TEMPERATURE, 2 * _STEPS_PER_REWARD, clock)
         for reward in np.linspace(0, 1, 8 * effort + 1, dtype=np.float32)[1:]:
             if not clock.expired:
                 leaning = weights + reward * spread
-                prices, spread = self._settle(
-                    leaning, prices, _ANNEALING_TEMPERATURE, _STEPS_PER_REWARD, clock
-                )
+                prices, spread = self._settle(leaning, prices, _ANNEALING_TEMPERATURE, _STEPS_PER_REWARD, clock)
         return spread.astype(float) * self._unit, prices.astype(float) * self._unit
 
     def _settle(

@@ -60,9 +60,7 @@ class Rematcher:
             if clock.expired:
                 return
             self._grid.lift(members)
-            self._seat(
-                members, noise * self._rng.random((len(members), self._problem.shape[1])) if noise else 0.0
-            )
+            self._seat(members, noise * self._rng.random((len(members), self._problem.shape[1])) if noise else 0.0)
 
     def _seat(self, vehicles: Ints, bonus: Floats | float) -> None:
         problem, grid, local = self._problem, self._grid, np.arange(len(vehicles))

@@ -37,9 +37,7 @@ class Search:
         fault, _, objective = audit(self.problem, allocation)
         rank = len(allocation.edges[0]), -objective if self.problem.objective == "min_power" else objective
         if fault is None and rank > (self.served, self.value):
-            self.allocation = Allocation(
-                allocation.subframe.copy(), allocation.subchannel.copy(), allocation.power_w
-            )
+            self.allocation = Allocation(allocation.subframe.copy(), allocation.subchannel.copy(), allocation.power_w)
             self.served, self.value = rank
         return shadow
 

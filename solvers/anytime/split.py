@@ -53,11 +53,7 @@ def _restricted(problem: Problem, vehicles: Ints) -> Problem:
         constraints.append(MinRate(restrictions.floor[vehicles][limited], limited))
     named = zip(problem.cluster_names, problem._clusters.members, strict=True)
     return problem.replace(
-        **(
-            {"rates": problem.rates[vehicles]}
-            if problem.sinr_db is None
-            else {"sinr_db": problem.sinr_db[vehicles]}
-        ),
+        **({"rates": problem.rates[vehicles]} if problem.sinr_db is None else {"sinr_db": problem.sinr_db[vehicles]}),
         vehicles=[problem.vehicles[i] for i in vehicles],
         allowed=None if restrictions.usable is None else restrictions.usable[vehicles],
         clusters={name: position[members] for name, members in named if (position[members] >= 0).any()},

@@ -32,16 +32,12 @@ class CvxpyModel(Model):
         super().__init__(form)
         shape = form.columns.shape
         self._usable = self._on_grid(np.ones(len(form.columns))).reshape(shape)
-        self.x = cp.Variable(
-            shape, name="x", boolean=True, bounds=None if self._usable.all() else [0, self._usable]
-        )
+        self.x = cp.Variable(shape, name="x", boolean=True, bounds=None if self._usable.all() else [0, self._usable])
         self._extras = [cp.Variable(name=extra.name) for extra in form.extras]
         self._objective = (cp.Maximize if form.maximise else cp.Minimize)(self._linear(form.cost))
         self._own = [(rows, self._sides(rows)) for rows in form.families]
         self._titles: dict[int, str] = {}
-        self.native = cp.Problem(
-            self._objective, [side.constraint for _, sides in self._own for side in sides]
-        )
+        self.native = cp.Problem(self._objective, [side.constraint for _, sides in self._own for side in sides])
 
     def _linear(self, weights: Floats | sparse.csr_array) -> Any:
         """weights @ (choices, extras), for a vector or a matrix."""
@@ -50,9 +46,7 @@ class CvxpyModel(Model):
             on_grid, rest = self._on_grid(weights[:n]), weights[n:]
         else:
             head, rest = (weights[:, :n], weights[:, n:].toarray()) if self._extras else (weights, None)
-            on_grid = sparse.csr_array(
-                (head.data, cell[head.indices], head.indptr), (head.shape[0], self.x.size)
-            )
+            on_grid = sparse.csr_array((head.data, cell[head.indices], head.indptr), (head.shape[0], self.x.size))
         expression = on_grid @ cp.vec(self.x, order="C")
         return expression + rest @ cp.hstack(self._extras) if self._extras else expression
 
@@ -67,9 +61,7 @@ class CvxpyModel(Model):
             if chosen.any():
                 index = np.flatnonzero(chosen)
                 body = self._linear((rows.matrix if chosen.all() else rows.matrix[index]) * scale)
-                sides.append(
-                    _Side(getattr(body, relation)(limit[index] * scale).set_label(rows.name), index, sign)
-                )
+                sides.append(_Side(getattr(body, relation)(limit[index] * scale).set_label(rows.name), index, sign))
         return sides
 
     def _add(self, constraint: Any, name: str) -> None:
@@ -129,9 +121,7 @@ class CvxpyModel(Model):
         if task.relax:
             upper = None if self._usable.all() else np.where(self._usable, np.inf, 0)  # see LinearForm.bounds
             twins[id(self.x)] = cp.Variable(self.x.shape, bounds=[0, upper])
-            problem = cp.Problem(
-                problem.objective.tree_copy(twins), [c.tree_copy(twins) for c in constraints]
-            )
+            problem = cp.Problem(problem.objective.tree_copy(twins), [c.tree_copy(twins) for c in constraints])
         ending, value, bound = call(problem, task)
         bound = None if bound is None else bound / scale
         if value is None:
@@ -158,12 +148,8 @@ class CvxpyModel(Model):
             duals[rows.name] = rows.spread(dual * factor * row_scale(rows.matrix.data))
         for name, items in others.items():
             if all(isinstance(item, cp.constraints.Inequality | cp.constraints.Equality) for item in items):
-                parts = [
-                    np.asarray(by_id[c.id] * (-factor if c.args[0].is_constant() else factor)) for c in items
-                ]
-                duals[name] = (
-                    np.asarray(parts[0]) if len(parts) == 1 else np.concatenate([p.ravel() for p in parts])
-                )
+                parts = [np.asarray(by_id[c.id] * (-factor if c.args[0].is_constant() else factor)) for c in items]
+                duals[name] = np.asarray(parts[0]) if len(parts) == 1 else np.concatenate([p.ravel() for p in parts])
         return duals
 
     def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:

@@ -30,9 +30,7 @@ def _flagged(variable: Any, attribute: str) -> Mask:
 
 def _bounds(variable: Any) -> tuple[Floats, Floats]:
     given = variable.bounds or (-np.inf, np.inf)
-    lower, upper = (
-        np.broadcast_to(getattr(side, "value", side), variable.shape).astype(float) for side in given
-    )
+    lower, upper = (np.broadcast_to(getattr(side, "value", side), variable.shape).astype(float) for side in given)
     boolean = _flagged(variable, "boolean")
     lower = np.where(boolean | variable.is_nonneg(), np.maximum(lower, 0), lower)
     upper = np.where(boolean, np.minimum(upper, 1), upper)
@@ -62,9 +60,7 @@ class CvxpyReader:
         form = widened(self._form, families + [helpers] * bool(len(helpers.cell)), self._extras, sign * cost)
         return replace(form, maximise=sign < 0, offset=sign * offset)
 
-    def _canonical(
-        self, objective: Any, constraints: list[Any], name: str, what: str
-    ) -> tuple[Rows, Floats, float]:
+    def _canonical(self, objective: Any, constraints: list[Any], name: str, what: str) -> tuple[Rows, Floats, float]:
         """The rows, and the cost and offset to minimise."""
         written = cp.Problem(objective, constraints)
         structured = ("symmetric", "diag", "sparsity", "complex", "imag")
@@ -76,14 +72,10 @@ class CvxpyReader:
         for variable in written.variables():
             twin = twins[id(variable)] = cp.Variable(variable.shape)
             columns[twin.id] = self._columns_of(variable)
-        plain = cp.Problem(
-            objective.tree_copy(twins), [*(c.tree_copy(twins) for c in constraints), anchor >= 0]
-        )
+        plain = cp.Problem(objective.tree_copy(twins), [*(c.tree_copy(twins) for c in constraints), anchor >= 0])
         if not plain.is_dcp():
             raise NonlinearError(what)
-        data, _, inverse = plain.get_problem_data(
-            cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, ignore_dpp=True
-        )
+        data, _, inverse = plain.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, ignore_dpp=True)
 
         target = np.full(len(data["c"]), -1)
         for variable in data["param_prob"].variables:
@@ -101,12 +93,8 @@ class CvxpyReader:
 
     def _columns_of(self, variable: Any) -> np.ndarray:
         if variable.id not in self._columns:
-            self._columns[variable.id] = (
-                len(self._form.columns) + len(self._extras) + np.arange(variable.size)
-            )
-            parts = (
-                part.ravel(order="F").tolist() for part in (*_bounds(variable), integer_entries(variable))
-            )
+            self._columns[variable.id] = len(self._form.columns) + len(self._extras) + np.arange(variable.size)
+            parts = (part.ravel(order="F").tolist() for part in (*_bounds(variable), integer_entries(variable)))
             for i, entry in enumerate(zip(*parts, strict=True)):
                 self._extras.append(Extra(variable.name() + f"[{i}]" * (variable.size > 1), *entry))
         return self._columns[variable.id]

@@ -30,9 +30,7 @@ def is_installed(solver: str) -> bool:
 
 def call(problem: Any, task: Task) -> Ending:
     with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", message=r"\s*(Solution may be inaccurate|The problem is either infeasible)"
-        )
+        warnings.filterwarnings("ignore", message=r"\s*(Solution may be inaccurate|The problem is either infeasible)")
         try:
             return _call_highs(problem, task) if task.solver is None else _call_other(problem, task)
         except cp.SolverError as error:
@@ -41,9 +39,7 @@ def call(problem: Any, task: Task) -> Ending:
 
 def _call_highs(problem: Any, task: Task) -> Ending:
     # Compiling first lets HiGHS's limit be the time that is left afterwards.
-    data, chain, inverse = problem.get_problem_data(
-        cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, ignore_dpp=True
-    )
+    data, chain, inverse = problem.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, ignore_dpp=True)
     if task.clock.expired:
         return "limit", None, None
     raw = chain.solve_via_data(problem, data, solver_opts={"highs_options": task.highs_options()})
@@ -64,14 +60,10 @@ def _call_other(problem: Any, task: Task) -> Ending:
     options: dict[str, Any] = {gap_option: task.gap} if gap_option and not task.relax else {}
     if task.clock.remaining < math.inf:
         if time_option is None:
-            raise InputError(
-                f"v2vopt cannot set a time limit for {name}: give its own option in solver_options"
-            )
+            raise InputError(f"v2vopt cannot set a time limit for {name}: give its own option in solver_options")
         options[time_option] = task.clock.remaining
     options |= task.options
-    problem.solve(
-        solver=name, canon_backend=cp.SCIPY_CANON_BACKEND, **({holder: options} if holder else options)
-    )
+    problem.solve(solver=name, canon_backend=cp.SCIPY_CANON_BACKEND, **({holder: options} if holder else options))
     ending = {cp.OPTIMAL: "converged", cp.USER_LIMIT: "limit"}.get(problem.status, problem.status)
     if problem.status not in cp.settings.SOLUTION_PRESENT:
         return ending, None, None

@@ -47,9 +47,7 @@ def write_form(form: LinearForm, path: PathLike, relax: bool) -> None:
 def _indexed(name: str, shape: tuple[int, ...], cells: Ints) -> list[str]:
     if not shape:
         return [name] * len(cells)
-    return [
-        "_".join(map(str, (name, *index))) for index in np.transpose(np.unravel_index(cells, shape)).tolist()
-    ]
+    return ["_".join(map(str, (name, *index))) for index in np.transpose(np.unravel_index(cells, shape)).tolist()]
 
 
 def _distinct(names: Iterable[str]) -> Iterable[str]:

@@ -109,9 +109,7 @@ def run_highs(form: LinearForm, task: Task) -> Outcome:
         by_family = np.split(solution.row_dual, np.cumsum([len(rows.cell) for rows in form.families]))
         triples = zip(form.families, by_family, _row_scales(form), strict=False)
         duals = {rows.name: rows.spread(dual * factor / scale) for rows, dual, factor in triples}
-    return outcome(
-        task, ending, np.array(solution.col_value), info.objective_function_value / scale, bound, duals
-    )
+    return outcome(task, ending, np.array(solution.col_value), info.objective_function_value / scale, bound, duals)
 
 
 def irreducible_rows(form: LinearForm, clock: Clock) -> Ints | None:

@@ -31,9 +31,7 @@ class HighspyModel(Model):
             self._titles[self.native.addConstr(item).index] = name
 
     def _set_objective(self, expression: Any, maximise: bool) -> None:
-        self.native.setObjective(
-            expression, highspy.ObjSense.kMaximize if maximise else highspy.ObjSense.kMinimize
-        )
+        self.native.setObjective(expression, highspy.ObjSense.kMaximize if maximise else highspy.ObjSense.kMinimize)
 
     def _keeps_objective(self) -> bool:
         now, own = self._current_form(), self._form
@@ -59,14 +57,10 @@ class HighspyModel(Model):
         added: dict[str, list[int]] = {}
         for row in range(own_rows, lp.num_row_):
             added.setdefault(self._titles.get(row, f"row_{row}"), []).append(row)
-        families = [
-            Rows.of(name, matrix[rows], *limits[:, rows], numbered(len(rows))) for name, rows in added.items()
-        ]
+        families = [Rows.of(name, matrix[rows], *limits[:, rows], numbered(len(rows))) for name, rows in added.items()]
         lower, upper, kinds = np.array(lp.col_lower_), np.array(lp.col_upper_), lp.integrality_
         extras = [
-            Extra(
-                f"column_{j}", lower[j], upper[j], bool(kinds) and kinds[j] == highspy.HighsVarType.kInteger
-            )
+            Extra(f"column_{j}", lower[j], upper[j], bool(kinds) and kinds[j] == highspy.HighsVarType.kInteger)
             for j in range(own_columns, lp.num_col_)
         ]
         fixed = np.select([lower[:n] > 0, upper[:n] < 1], [1.0, 0.0], np.nan)
@@ -80,14 +74,10 @@ class HighspyModel(Model):
     def _run(self, task: Task) -> Outcome:
         form = self._current_form()
         staged = widened(form, task.rows, form.extras, form.cost if task.cost is None else task.cost)
-        found = run_highs(
-            form, replace(task, rows=staged.families, cost=None if task.cost is None else staged.cost)
-        )
+        found = run_highs(form, replace(task, rows=staged.families, cost=None if task.cost is None else staged.cost))
         if found.values is not None:
             self._values = found.values
-            self.native.setSolution(
-                len(found.values), np.arange(len(found.values), dtype=np.int32), found.values
-            )
+            self.native.setSolution(len(found.values), np.arange(len(found.values), dtype=np.int32), found.values)
         return found
 
     def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:

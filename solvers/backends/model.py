@@ -96,16 +96,8 @@ class Model(Runner):
 
 
 def items_of(constraint: Any, single: type | tuple[type, ...], name: str, backend: str) -> list[Any]:
-    many = (
-        not isinstance(constraint, single)
-        and isinstance(constraint, Iterable)
-        and not isinstance(constraint, str)
-    )
-    items = (
-        list(constraint.ravel() if isinstance(constraint, np.ndarray) else constraint)
-        if many
-        else [constraint]
-    )
+    many = not isinstance(constraint, single) and isinstance(constraint, Iterable) and not isinstance(constraint, str)
+    items = list(constraint.ravel() if isinstance(constraint, np.ndarray) else constraint) if many else [constraint]
     for item in items:
         if not isinstance(item, single):
             raise InputError(

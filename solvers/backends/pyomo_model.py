@@ -31,9 +31,7 @@ class PyomoModel(Model):
         native = self.native = pyo.ConcreteModel(name="v2vopt")
         for axis, size in zip(form.columns.axes, form.columns.shape, strict=True):
             native.add_component(f"{axis}s", pyo.RangeSet(0, size - 1))
-        self.x = native.x = pyo.Var(
-            *(native.component(f"{axis}s") for axis in form.columns.axes), domain=pyo.Binary
-        )
+        self.x = native.x = pyo.Var(*(native.component(f"{axis}s") for axis in form.columns.axes), domain=pyo.Binary)
         grid = list(self.x.values())
         for masked in np.flatnonzero(self._on_grid(np.ones(len(form.columns))) == 0):
             grid[masked].fix(0)
@@ -89,9 +87,7 @@ class PyomoModel(Model):
     def _add(self, constraint: Any, name: str) -> None:
         if isinstance(constraint, Component):
             return self._attach(self.native, constraint, name)
-        ranged = isinstance(constraint, tuple) and not any(
-            isinstance(c, RelationalExpression) for c in constraint
-        )
+        ranged = isinstance(constraint, tuple) and not any(isinstance(c, RelationalExpression) for c in constraint)
         if ranged or isinstance(constraint, RelationalExpression):
             return self._attach(self.native, pyo.Constraint(expr=constraint), name)
         items = items_of(constraint, RelationalExpression, name, "Pyomo")
@@ -104,9 +100,7 @@ class PyomoModel(Model):
     def _active_objective(self) -> Any:
         active = list(self.native.component_data_objects(pyo.Objective, active=True))
         if len(active) != 1:
-            raise InputError(
-                f"the model has {len(active)} active objectives; replace it with model.set_objective()"
-            )
+            raise InputError(f"the model has {len(active)} active objectives; replace it with model.set_objective()")
         return active[0]
 
     def _keeps_objective(self) -> bool:
@@ -154,9 +148,7 @@ class PyomoModel(Model):
             return trivial
         kept, others = self._constraints()
         with self._staged(task, others) as (scale, staged):
-            ending, objective, bound, duals = (call_highs if task.solver is None else call_other)(
-                self.native, task
-            )
+            ending, objective, bound, duals = (call_highs if task.solver is None else call_other)(self.native, task)
             if objective is None:
                 return outcome(task, ending, bound=None if bound is None else bound / scale)
             by_name: Duals | None = None
@@ -169,14 +161,10 @@ class PyomoModel(Model):
                     dual = np.array([duals.get(row, 0.0) for row in component.values()])
                     by_name[rows.name] = rows.spread(dual * row_scale(rows.matrix.data) / scale)
         values = np.array([variable.value or 0.0 for variable in self._variables], dtype=float)
-        return outcome(
-            task, ending, values, objective / scale, None if bound is None else bound / scale, by_name
-        )
+        return outcome(task, ending, values, objective / scale, None if bound is None else bound / scale, by_name)
 
     @contextmanager
-    def _staged(
-        self, task: Task, others: dict[str, list[Any]]
-    ) -> Iterator[tuple[float, list[tuple[Rows, Any]]]]:
+    def _staged(self, task: Task, others: dict[str, list[Any]]) -> Iterator[tuple[float, list[tuple[Rows, Any]]]]:
         """Apply a task's objective, scale, rows and relaxation to the model, and undo them afterwards."""
         objective = self._active_objective()
         cost = task.cost
@@ -223,9 +211,7 @@ class PyomoModel(Model):
         solved = [variable.value for variable in self._choices]
         self._assign(chosen.astype(float).tolist())
         try:
-            if any(
-                abs(v.value - round(v.value)) > FEASIBILITY for v in self._user_integers(others) if v.value
-            ):
+            if any(abs(v.value - round(v.value)) > FEASIBILITY for v in self._user_integers(others) if v.value):
                 return "an integer variable is fractional", None
             for name, rows in others.items():
                 if any(min(row.lslack(), row.uslack()) < -FEASIBILITY * (1 + abs(row())) for row in rows):

@@ -46,9 +46,7 @@ class PyomoReader:
             starts.append(len(columns))
             constants.append(terms.constant)
         shape = (len(expressions), len(self._column))
-        return sparse.csr_array((weights, columns, starts), shape, dtype=float), np.array(
-            constants, dtype=float
-        )
+        return sparse.csr_array((weights, columns, starts), shape, dtype=float), np.array(constants, dtype=float)
 
     def _column_of(self, variable: Any) -> int:
         if id(variable) not in self._column:

@@ -66,9 +66,7 @@ def is_installed(solver: str) -> bool:
 def call_other(native: Any, task: Task) -> Ending:
     name = str(task.solver).lower()
     gap_option = None if task.relax else _GAP_OPTIONS.get(name.split("_")[0])
-    keywords: dict[str, Any] = {
-        "options": ({gap_option: task.gap} if gap_option else {}) | dict(task.options)
-    }
+    keywords: dict[str, Any] = {"options": ({gap_option: task.gap} if gap_option else {}) | dict(task.options)}
     if task.clock.remaining < math.inf:
         keywords["timelimit"] = math.ceil(task.clock.remaining)
     wants_duals = task.relax and not hasattr(native, "dual")
@@ -78,9 +76,7 @@ def call_other(native: Any, task: Task) -> Ending:
         with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
             results = pyo.SolverFactory(name).solve(native, load_solutions=False, **keywords)
             condition = str(results.solver.termination_condition)
-            ending = {"optimal": "converged", "maxTimeLimit": "limit", "feasible": "limit"}.get(
-                condition, condition
-            )
+            ending = {"optimal": "converged", "maxTimeLimit": "limit", "feasible": "limit"}.get(condition, condition)
             if ending not in ("converged", "limit") or not len(results.solution):
                 return Ending(ending)
             native.solutions.load_from(results)

@@ -84,9 +84,7 @@ def test_a_cap_on_a_band_of_subframes_is_laminar():
 def test_sampling_never_says_yes():
     rng = np.random.default_rng(2)
     ends = np.sort(rng.integers(60, size=(200, 2)))
-    intervals = (np.arange(60) >= ends[:, :1]) & (
-        np.arange(60) <= ends[:, 1:]
-    )  # TU, by a test that is not built in
+    intervals = (np.arange(60) >= ends[:, :1]) & (np.arange(60) <= ends[:, 1:])  # TU, by a test that is not built in
     verdict = vo.check_unimodular(intervals, effort=10)
     assert verdict.is_tu is None
     assert "10 sampled" in verdict.reason
@@ -96,9 +94,7 @@ def test_three_pairwise_overlapping_clusters_give_a_named_triangle():
     problem = vo.Problem(np.ones((3, 4, 2)), vehicles="abc", clusters=[[0, 1], [1, 2], [0, 2]])
     verdict = vo.check_unimodular(problem)
     recheck(verdict)
-    assert [name.split(",")[0] for name in verdict.row_names] == [
-        f"half_duplex[cluster {c}" for c in range(3)
-    ]
+    assert [name.split(",")[0] for name in verdict.row_names] == [f"half_duplex[cluster {c}" for c in range(3)]
     assert [name.split(",")[0] for name in verdict.column_names] == [f"x[vehicle {v}" for v in "abc"]
 
 

@@ -20,9 +20,7 @@ def table(run):
 
 
 def test_importing_loads_nothing_heavy():
-    code = (
-        "import sys, v2vopt; print({'pyomo', 'cvxpy', 'pandas', 'matplotlib', 'highspy'} & set(sys.modules))"
-    )
+    code = "import sys, v2vopt; print({'pyomo', 'cvxpy', 'pandas', 'matplotlib', 'highspy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
@@ -35,9 +33,7 @@ def test_demo(run):
 
 @pytest.mark.parametrize(("sign", "optimum"), [(1, 9900), (-1, -305)])
 def test_the_published_assignment_optima(run, shared, sign, optimum):
-    costs = sign * np.array((shared / "orlib_assign100.txt").read_text().split()[1:], dtype=int).reshape(
-        100, 100
-    )
+    costs = sign * np.array((shared / "orlib_assign100.txt").read_text().split()[1:], dtype=int).reshape(100, 100)
     rows = (f"car{i};{s + 1};1;{cost}\n" for (i, s), cost in np.ndenumerate(costs))
     Path("long.csv").write_text("Vehicle;Subframe;Subchannel;Rate\n" + "".join(rows))
     np.savetxt("matrix.csv", costs, delimiter=",")

@@ -106,9 +106,7 @@ def test_overlapping_clusters(read, shared_rows):
 def test_decibels_and_linear_sinr(read):
     expected = 0.9 * np.log2(101)
     assert read("vehicle,subframe,SINR [dB]\na,0,20\n").rates.item() == pytest.approx(expected)
-    assert read("vehicle,subframe,sinr\na,0,100\n", values="sinr_linear").rates.item() == pytest.approx(
-        expected
-    )
+    assert read("vehicle,subframe,sinr\na,0,100\n", values="sinr_linear").rates.item() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

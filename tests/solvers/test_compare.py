@@ -84,6 +84,4 @@ def test_dual_prices_certify_the_optimum(seed, backend):
         assert vehicle.sum() + subframe.sum() == pytest.approx(result.objective)
         for c, members in enumerate(problem.clusters):
             for i in members:
-                assert (problem.rates[i] <= vehicle[i] + subframe[c, :, None] + 1e-9)[
-                    problem.allowed[i]
-                ].all()
+                assert (problem.rates[i] <= vehicle[i] + subframe[c, :, None] + 1e-9)[problem.allowed[i]].all()

@@ -14,9 +14,7 @@ RATES = np.random.default_rng(5).uniform(1, 9, (3, 4, 2))
 def test_random_constraints_and_objectives_equal_brute_force(seed, objective):
     rng = np.random.default_rng([seed, 1])
     overload = "best_effort" if seed % 4 == 0 else "infeasible"
-    base = random_problem(
-        seed, seed % 7 == 0, objective == "proportional_fair", objective=objective, overload=overload
-    )
+    base = random_problem(seed, seed % 7 == 0, objective == "proportional_fair", objective=objective, overload=overload)
     drawn = [random_constraint(rng, base.shape) for _ in range(seed % 3)]
     problem = base.with_constraints(*(constraint for constraint, _ in drawn))
 
@@ -27,15 +25,9 @@ def test_random_constraints_and_objectives_equal_brute_force(seed, objective):
     for route in GENERAL:
         assert_optimal(vo.solve(problem, **route), best, winners)
     for heuristic in (vo.solve(problem, "greedy"), vo.solve(problem, "random")):
-        assert (
-            valid(choice_of(heuristic))
-            if heuristic.has_allocation
-            else heuristic.status == "unknown" or not best
-        )
+        assert valid(choice_of(heuristic)) if heuristic.has_allocation else heuristic.status == "unknown" or not best
     if best is not None:
-        relaxed = [
-            vo.solve(problem, "lp", backend=backend).objective for backend in ("highs", "pyomo", "cvxpy")
-        ]
+        relaxed = [vo.solve(problem, "lp", backend=backend).objective for backend in ("highs", "pyomo", "cvxpy")]
         assert relaxed == pytest.approx([relaxed[0]] * 3, abs=1e-7)
         assert relaxed[0] >= best[1] - 1e-7
 
@@ -58,9 +50,7 @@ BUILT_INS = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("constraint", "valid", "is_mask"), BUILT_INS, ids=[case[0].name for case in BUILT_INS]
-)
+@pytest.mark.parametrize(("constraint", "valid", "is_mask"), BUILT_INS, ids=[case[0].name for case in BUILT_INS])
 def test_built_ins_mean_what_they_say(constraint, valid, is_mask):
     problem = vo.Problem(RATES, vehicles="abc", constraints=[constraint])
     best, winners = brute_force(problem, valid)

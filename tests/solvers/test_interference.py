@@ -36,9 +36,7 @@ def test_least_power_solves_the_linear_system(seed):
 def test_max_min_sinr_is_the_perron_frobenius_value(seed):
     cross, noise = coupling(gains(seed))
     expected = 1 / max(radius(cross + np.outer(noise / MAX_W, capped)) for capped in np.eye(4))
-    assert vo.max_min_sinr(gains(seed), TOGETHER, **OWN).objective == pytest.approx(
-        10 * np.log10(expected), abs=1e-4
-    )
+    assert vo.max_min_sinr(gains(seed), TOGETHER, **OWN).objective == pytest.approx(10 * np.log10(expected), abs=1e-4)
 
 
 def test_the_worst_receiver_counts_and_other_resources_do_not():
@@ -46,16 +44,13 @@ def test_the_worst_receiver_counts_and_other_resources_do_not():
     hears = [[i, i + 4] for i in range(4)]
     power = np.zeros(2)
     for _ in range(200):  # Yates' iteration
-        power = [
-            max(10 * (NOISE + power[1 - i] * gain[1 - i, r]) / gain[i, r] for r in hears[i]) for i in (0, 1)
-        ]
+        power = [max(10 * (NOISE + power[1 - i] * gain[1 - i, r]) / gain[i, r] for r in hears[i]) for i in (0, 1)]
     for receivers in (hears, np.tile(np.eye(4, dtype=bool), 2)):
         result = vo.min_power_for_sinr(gain, allocation, 10, receivers=receivers, noise_w=NOISE)
         assert result.power_w == pytest.approx([*power, 10 * NOISE / gain[2, hears[2]].min(), 0])
     level = vo.max_min_sinr(gain, allocation, receivers=hears, noise_w=NOISE).objective
     statuses = [
-        vo.min_power_for_sinr(gain, allocation, level + d, receivers=hears, noise_w=NOISE).status
-        for d in (-0.01, 0.01)
+        vo.min_power_for_sinr(gain, allocation, level + d, receivers=hears, noise_w=NOISE).status for d in (-0.01, 0.01)
     ]
     assert statuses == ["optimal", "infeasible"]
 

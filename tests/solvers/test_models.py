@@ -21,9 +21,7 @@ def total(model, weights):
     """The weighted sum of x, in the back end's own algebra."""
     if model.backend == "cvxpy":
         return cp.sum(cp.multiply(weights, model.x))
-    return sum(
-        float(weights[index]) * model.x[index] for index in np.ndindex(weights.shape) if weights[index]
-    )
+    return sum(float(weights[index]) * model.x[index] for index in np.ndindex(weights.shape) if weights[index])
 
 
 def use(choice):
@@ -83,9 +81,7 @@ def test_new_variables_and_a_new_objective(backend, tmp_path):
     )
     report = vo.compare(model)
     assert report.ilp.objective == pytest.approx(min(costs))
-    assert report.lp.objective == pytest.approx(
-        100 - brute_force(PROBLEM.replace(rates=RATES - 0.6 * USE))[0][1]
-    )
+    assert report.lp.objective == pytest.approx(100 - brute_force(PROBLEM.replace(rates=RATES - 0.6 * USE))[0][1])
     assert report.integrality_gap == pytest.approx(report.ilp.objective - report.lp.objective)
     assert report.integrality_gap > 0
     assert not report.lp.is_integral
@@ -113,10 +109,7 @@ def test_any_name_is_safe(backend, name, tmp_path):
     assert {name, f"{name}_2"} <= set(vo.solve(model, "lp").duals)
     model.write(tmp_path / "model.lp")
     assert solve_file(tmp_path / "model.lp") == pytest.approx(vo.solve(model).objective)
-    assert all(
-        word in (tmp_path / "model.lp").read_text()
-        for word in ("x_2_3_1", "half_duplex_0_3", "one_resource_1")
-    )
+    assert all(word in (tmp_path / "model.lp").read_text() for word in ("x_2_3_1", "half_duplex_0_3", "one_resource_1"))
 
 
 @pytest.mark.parametrize("sense", ["maximize", "minimize"])
@@ -183,9 +176,7 @@ def test_another_solver_takes_a_convex_addition():
     model = vo.build(PROBLEM, "cvxpy")
     model.add(total(model, USE) ** 2 <= 7.5**2)
     linear = PROBLEM.with_constraints(vo.LinearConstraint(USE, upper=7.5))
-    assert vo.solve(model, "lp", solver="clarabel").objective == pytest.approx(
-        vo.solve(linear, "lp").objective, 1e-5
-    )
+    assert vo.solve(model, "lp", solver="clarabel").objective == pytest.approx(vo.solve(linear, "lp").objective, 1e-5)
 
 
 @pytest.mark.parametrize(

@@ -21,9 +21,7 @@ def no_hidden_collision(problem):
 def ring(seed, blocks=7, size=3, subframes=8, **keywords):
     n = blocks * size
     clusters = [np.arange(first, first + 2 * size) % n for first in range(0, n, size)]
-    return vo.Problem(
-        np.random.default_rng(seed).normal(5, 2, (n, subframes, 2)), clusters=clusters, **keywords
-    )
+    return vo.Problem(np.random.default_rng(seed).normal(5, 2, (n, subframes, 2)), clusters=clusters, **keywords)
 
 
 @pytest.mark.parametrize("hidden", [False, True])
@@ -32,11 +30,7 @@ def test_overlaps_equal_brute_force(seed, hidden):
     overload = "best_effort" if seed % 4 == 0 else "infeasible"
     problem = random_problem(seed, overlap=True, overload=overload, constraints=[vo.HiddenNode()] * hidden)
     best, winners = brute_force(problem, no_hidden_collision(problem) if hidden else lambda _: True)
-    routes = [
-        route
-        for route in ROUTES
-        if route["method"] == "ilp" and (route["formulation"] == "full" or not hidden)
-    ]
+    routes = [route for route in ROUTES if route["method"] == "ilp" and (route["formulation"] == "full" or not hidden)]
     for route in [*routes, {"method": "auto"}, {"method": "exhaustive"}]:
         assert_optimal(vo.solve(problem, **route), best, winners)
     early = vo.solve(problem, gap=0.5)
@@ -63,9 +57,7 @@ def test_independent_parts_keep_their_own_constraints():
     constraints = [vo.HiddenNode(), pair, vo.MinRate(2), vo.Deadline(1, vehicles=5)]
     for seed in range(5):
         sinr = np.random.default_rng(seed).normal(15, 5, (11, 3, 2))
-        problem = vo.Problem.from_sinr(
-            sinr, clusters=clusters, constraints=constraints, power=vo.PowerControl(price=9)
-        )
+        problem = vo.Problem.from_sinr(sinr, clusters=clusters, constraints=constraints, power=vo.PowerControl(price=9))
         assert vo.solve(problem).objective == pytest.approx(vo.solve(problem, "ilp").objective)
 
 

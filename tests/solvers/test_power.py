@@ -26,8 +26,7 @@ def draw(seed, objective, levels, shape):
         power=vo.PowerControl(23, levels, budget, price),
         allowed=rng.random(shape) < 0.8,
         clusters=random_clusters(rng, shape[0], overlap=seed % 4 == 1),
-        constraints=[vo.MinRate(floor)] * int(floor > 0)
-        + [vo.SubchannelLoad(1, subchannels=0)] * int(capped),
+        constraints=[vo.MinRate(floor)] * int(floor > 0) + [vo.SubchannelLoad(1, subchannels=0)] * int(capped),
         objective=objective,
         overload="best_effort" if seed % 5 == 2 else "infeasible",
     )
@@ -89,9 +88,7 @@ def test_continuous_power_equals_a_convex_solve_of_every_allocation(seed, object
             continue
         share = cp.Variable(len(gain), bounds=[0, 1])
         rates, spent = 0.9 * cp.log1p(cp.multiply(gain * MAX_W, share)) / np.log(2), MAX_W * cp.sum(share)
-        worth = {"sum_rate": cp.sum(rates), "proportional_fair": cp.sum(cp.log(rates)), "min_power": -spent}[
-            objective
-        ]
+        worth = {"sum_rate": cp.sum(rates), "proportional_fair": cp.sum(cp.log(rates)), "min_power": -spent}[objective]
         limits = [
             cp.multiply(gain * MAX_W, share) >= 2 ** (floor / 0.9) - 1,
             spent <= (problem.power.budget_w or 9),
@@ -105,9 +102,7 @@ def test_continuous_power_equals_a_convex_solve_of_every_allocation(seed, object
 
 @pytest.mark.parametrize("levels", [None, LEVELS])
 def test_a_price_keeps_the_matching_and_unimodularity(levels):
-    report = vo.compare(
-        vo.Problem.from_sinr(vo.paper_sinr_db(6, 8, 3), power=vo.PowerControl(23, levels, price=15))
-    )
+    report = vo.compare(vo.Problem.from_sinr(vo.paper_sinr_db(6, 8, 3), power=vo.PowerControl(23, levels, price=15)))
     assert (report.unimodularity.is_tu, report.integrality_gap, report.lp.is_integral) == (True, 0, True)
     assert report.graph.objective == pytest.approx(report.ilp.objective)
 

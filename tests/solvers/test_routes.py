@@ -47,9 +47,7 @@ def test_the_lp_is_a_vertex_when_all_rates_tie(backend, formulation):
 @pytest.mark.parametrize(("scale", "offset"), [(1e-6, 0), (1e-12, 0), (1e9, 0), (1e30, 0), (1, 1e7)])
 def test_units_do_not_matter(route, scale, offset):
     rates = np.random.default_rng(3).random((4, 5, 2))
-    assert [choice_of(vo.solve(vo.Problem(rates * scale + offset), **route))] == brute_force(
-        vo.Problem(rates)
-    )[1]
+    assert [choice_of(vo.solve(vo.Problem(rates * scale + offset), **route))] == brute_force(vo.Problem(rates))[1]
 
 
 @every_route
@@ -125,9 +123,7 @@ def test_a_mistyped_option_is_refused(backend):
     ],
 )
 def test_a_wrong_allocation_is_withheld(subframe, subchannel, fault, monkeypatch):
-    problem = vo.Problem(
-        np.ones((2, 3, 2)), allowed=[[1, 1, 0], [1, 1, 1]], constraints=[vo.SubchannelLoad(1)]
-    )
+    problem = vo.Problem(np.ones((2, 3, 2)), allowed=[[1, 1, 0], [1, 1, 1]], constraints=[vo.SubchannelLoad(1)])
     assert audit(problem, Allocation(np.array([0, 1]), np.array([0, 1]))).fault is None
     wrong = Answer("optimal", Allocation(np.array(subframe), np.array(subchannel)))
     monkeypatch.setattr("v2vopt.solvers.solve.solve_anytime", lambda *_: wrong)

@@ -1,0 +1,34 @@
+"""A shared power budget inside the 100 ms period."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from v2vopt.experiments.benchmarks.instances import instance
+from v2vopt.experiments.benchmarks.measure import Figure, timed
+from v2vopt.solvers.result import Result
+from v2vopt.solvers.solve import solve
+
+
+def worst_gap(results: Sequence[Result]) -> float:
+    """In percent; inf if one has no allocation or no bound."""
+    return 100 * max(math.inf if result.gap is None else result.gap for result in results)
+
+
+def run(seeds: Sequence[int]) -> Iterator[Figure]:
+    for name, target in (("power", 0.2), ("power-continuous", 0.01)):
+        problems = [instance(name, seed) for seed in seeds]
+        seconds, results = zip(*(timed(solve, problem, time_limit=0.1) for problem in problems), strict=True)
+        yield Figure(f"{name}, 0.1 s: longest time", max(seconds), "s", at_most=0.15)
+        yield Figure(f"{name}, 0.1 s: worst proved gap", worst_gap(results), "%", at_most=target)
+        for limit in (0.1, 5):
+            plain = [timed(solve, problem, "ilp", time_limit=limit)[1] for problem in problems]
+            found = sum(result.has_allocation for result in plain)
+            yield Figure(
+                f"{name}, {limit} s: plain HiGHS, worst gap",
+                worst_gap(plain),
+                "%",
+                detail=f"{found} of {len(plain)} allocated",
+            )
+        seconds, results = zip(*(timed(solve, problem, time_limit=60) for problem in problems), strict=True)
+        proved = sum(result.status == "optimal" for result in results)
+        yield Figure(f"{name}: longest time to a proof", max(seconds), "s", detail=f"{proved} of {len(results)} proved")

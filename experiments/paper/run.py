@@ -1,0 +1,72 @@
+"""What every figure and study shares: the run's settings, its sweeps, and means with confidence intervals."""
+
+import json
+import platform
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from v2vopt.experiments.sweep import sweep
+from v2vopt.formulations.errors import InputError
+from v2vopt.solvers.atomic import replacing
+
+FORMAT_VERSION = 1
+PUBLISHED = json.loads(Path(__file__).with_name("published.json").read_text(encoding="utf-8"))
+_LIBRARIES = ("v2vopt", "numpy", "scipy", "highspy", "pyomo", "cvxpy", "pandas", "matplotlib", "joblib")
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    trials: int
+    seed: int
+    workers: int | None = None
+    client: Any = None
+
+    def begin(self) -> None:
+        """Record the seed and versions, unless the folder holds another run, which must not be overwritten."""
+        record, settings = self.folder / "run.json", {"trials": self.trials, "seed": self.seed}
+        try:
+            earlier = json.loads(record.read_text(encoding="utf-8-sig")) if record.exists() else settings
+            if {name: earlier[name] for name in settings} != settings:
+                raise InputError(
+                    f"{self.folder} holds a run with --trials {earlier['trials']} --seed {earlier['seed']}; "
+                    "repeat those to resume it, or choose another --out"
+                )
+            (self.folder / "checkpoints").mkdir(parents=True, exist_ok=True)
+        except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
+            raise InputError(f"{record} is not the record of a run; choose another --out") from None
+        except OSError as error:
+            raise InputError(f"cannot use the folder {self.folder}: {error.strerror}") from None
+        versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+        document = {
+            "format_version": FORMAT_VERSION,
+            **settings,
+            "versions": versions,
+            "published": PUBLISHED["credit"],
+        }
+        with replacing(record) as scratch:
+            scratch.write_text(json.dumps(document, indent=2) + "\n", encoding="utf-8")
+
+    def sweep(self, name: str, *arguments: Any, **keywords: Any) -> pd.DataFrame:
+        checkpoint = self.folder / "checkpoints" / f"{name}.sqlite"
+        where = {"workers": self.workers, "client": self.client}
+        table = sweep(*arguments, seed=self.seed, checkpoint=checkpoint, **(where | keywords))
+        failed = table[~table.status.isin(["optimal", "feasible"])]
+        if len(failed):
+            first = failed.iloc[0]
+            raise InputError(f"{len(failed)} solves of {name} failed ({first.status}: {first.error}); see {checkpoint}")
+        return table
+
+
+def estimate(table: pd.DataFrame, by: list[str], column: str) -> pd.DataFrame:
+    """The mean over trials for each group, with its 95% confidence interval by Student's t."""
+    groups = table.groupby(by, sort=False)[column].agg(["mean", "sem", "count"]).reset_index()
+    half = groups["sem"] * stats.t.ppf(0.975, np.maximum(groups["count"] - 1, 1))
+    mean = groups["mean"]
+    return groups[by].assign(measured=mean, ci_low=mean - half, ci_high=mean + half, trials=groups["count"])

@@ -1,0 +1,191 @@
+"""`sweep`: many random problems, several methods, one tidy table."""
+
+import hashlib
+import inspect
+import itertools
+import json
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from v2vopt.experiments.checkpoint import open_checkpoint
+from v2vopt.experiments.fingerprint import fingerprint
+from v2vopt.experiments.progress import progress_bar
+from v2vopt.experiments.workers import on_cores, on_dask
+from v2vopt.formulations.arrays import listing, one_of, whole_number
+from v2vopt.formulations.errors import InputError
+from v2vopt.solvers.atomic import PathLike
+from v2vopt.solvers.clock import INTERRUPTED
+from v2vopt.solvers.result import Result
+from v2vopt.solvers.solve import METHODS, solve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Method = str | Mapping[str, Any] | Callable[[Any], Result]
+Measure = Callable[[Result], Mapping[str, Any]]
+
+_NUMBERS = ("objective", "bound", "gap", "served", "worst_rate", "mean_rate", "best_rate")
+_COLUMNS = ("trial", "method", "status", *_NUMBERS, "error")
+
+
+def sweep(
+    factory: Callable[..., Any],
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    methods: Iterable[str] | Mapping[str, Method] = ("auto",),
+    trials: int = 1,
+    *,
+    seed: int = 0,
+    measure: Measure | None = None,
+    timed: bool = False,
+    checkpoint: PathLike | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> "pd.DataFrame":
+    """Solve `factory(rng, **point)` by each method, `trials` times at each point of the grid.
+
+    A trial's generator depends only on `seed`, the point's values and the trial's number. A trial that
+    raises gets the status "error", and its message in the column `error`.
+
+    Args:
+        factory: Returns a `Problem` or a model, drawing all its randomness from `rng`.
+        grid: The values of each of the factory's keywords. Every combination is a point.
+        methods: Method names; or, by label, a name, keywords of `solve`, or a function from problem to `Result`.
+        measure: Turns a result into further columns.
+        timed: Add the column `seconds`. Without it, the table is the same on every run.
+        checkpoint: A file that keeps finished trials, so that the same call resumes.
+        workers: Local processes. The default is one for each core.
+        client: A Dask client to run on instead.
+        progress: Whether to show a bar. By default it shows on a terminal and in a notebook.
+    """
+    import pandas as pd
+
+    axes = _axes(grid or {})
+    _check_factory(factory, axes)
+    if workers is not None and whole_number(workers, "workers", at_least=1) and client is not None:
+        raise InputError("give either workers or a Dask client, not both")
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    trials, seed = whole_number(trials, "trials", at_least=1), whole_number(seed, "seed")
+    job = _Trial(factory, points, _methods(methods), trials, seed, measure, timed)
+    settings = {"factory": factory, "grid": list(axes.items()), "list of methods": list(job.methods.items())}
+    settings |= {"number of trials": trials, "seed": seed, "measure": measure, "timed": timed}
+
+    total = len(points) * trials
+    with open_checkpoint(
+        checkpoint, {} if checkpoint is None else {k: fingerprint(v) for k, v in settings.items()}
+    ) as kept:
+        left = sorted(set(range(total)) - set(kept.finished()))
+        answers = on_cores(job, left, workers) if client is None else on_dask(job, left, client)
+        with closing(answers), progress_bar("trials", total, total - len(left), progress) as advance:
+            for number, rows in answers:
+                kept.add(number, rows)
+                advance()
+        finished = kept.finished()
+
+    frame = pd.DataFrame(
+        points[number // trials] | dict.fromkeys(_COLUMNS) | {"trial": number % trials} | row
+        for number in range(total)
+        for row in json.loads(finished[number])
+    )
+    return frame.astype(dict.fromkeys(_NUMBERS, float))
+
+
+@dataclass(frozen=True)
+class _Trial:
+    factory: Callable[..., Any]
+    points: list[dict[str, Any]]
+    methods: dict[str, Method]
+    trials: int
+    seed: int
+    measure: Measure | None
+    timed: bool
+
+    def __call__(self, number: int) -> tuple[int, str]:
+        """The rows of one trial, as JSON, so that fresh and resumed ones take the same path."""
+        point = self.points[number // self.trials]
+        key = int.from_bytes(hashlib.sha256(fingerprint(point).encode()).digest()[:8])
+        for_problem, for_solver = np.random.SeedSequence(self.seed, spawn_key=(key, number % self.trials)).spawn(2)
+        try:
+            problem = self.factory(np.random.default_rng(for_problem), **point)
+        except Exception as error:
+            return number, json.dumps([{"method": label} | _failure(error) for label in self.methods])
+        rows = []
+        for label, method in self.methods.items():
+            try:
+                row = self._row(problem, method, int(for_solver.generate_state(1)[0]), point)
+            except Exception as error:
+                row = _failure(error)
+            rows.append({"method": label} | row)
+        return number, json.dumps(rows)
+
+    def _row(self, problem: Any, method: Method, seed: int, point: dict[str, Any]) -> dict[str, Any]:
+        started = perf_counter()
+        if callable(method):
+            result = method(problem)
+        else:
+            keywords: dict[str, Any] = {"method": method} if isinstance(method, str) else dict(method)
+            result = solve(problem, **({"seed": seed, "progress": False} | keywords))
+        row: dict[str, Any] = {"seconds": perf_counter() - started} if self.timed else {}
+        if INTERRUPTED in (result.reason or ""):  # the solver kept its best so far, but this trial is unfinished
+            raise KeyboardInterrupt
+        row |= {key: getattr(result, key) for key in ("status", "objective", "bound", "gap")}
+        if result.has_allocation:
+            rates = result.rate[result.served]
+            row["served"] = len(rates)
+            if len(rates):
+                row |= {"worst_rate": rates.min(), "mean_rate": rates.mean(), "best_rate": rates.max()}
+        extra = {} if self.measure is None else self.measure(result)
+        for name, value in extra.items():
+            if name in _COLUMNS or name in point or name in row:
+                raise InputError(f"measure returns {name!r}, which is a column already")
+            row[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        json.dumps(row)  # a value that cannot be stored fails this trial, not the sweep
+        return row
+
+
+def _failure(error: Exception) -> dict[str, Any]:
+    return {"status": "error", "error": f"{type(error).__name__}: {error}"}
+
+
+def _axes(grid: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
+    if not isinstance(grid, Mapping):
+        raise InputError('grid must be a dict of lists, such as {"vehicles": [10, 20]}')
+    axes = {}
+    for name, values in grid.items():
+        if name in (*_COLUMNS, "seconds"):
+            raise InputError(f"the grid's parameter {name!r} has the name of a column of the results; rename it")
+        axes[name] = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+        if not axes[name]:
+            raise InputError(f"the grid has no value for {name!r}")
+    return axes
+
+
+def _check_factory(factory: Callable[..., Any], axes: dict[str, list[Any]]) -> None:
+    try:
+        inspect.signature(factory).bind("rng", **axes)
+    except TypeError as error:
+        raise InputError(f"the factory must take ({listing(['rng', *axes])}): {error}") from None
+
+
+def _methods(methods: Iterable[str] | Mapping[str, Method]) -> dict[str, Method]:
+    if not isinstance(methods, Mapping):
+        names = [methods] if isinstance(methods, str) else list(methods)
+        if not all(isinstance(name, str) for name in names):
+            raise InputError('methods must be names, or a dict by label, such as {"full LP": {"method": "lp"}}')
+        methods = {name: name for name in names}
+    if not methods:
+        raise InputError("methods is empty")
+    for label, method in methods.items():
+        if isinstance(method, Mapping):
+            unknown = set(method) - set(inspect.signature(solve).parameters)
+            if unknown:
+                raise InputError(f"method {label!r}: solve() has no keyword {listing(sorted(unknown))}")
+            method = method.get("method", "auto")
+        if not callable(method):
+            one_of(method, METHODS, "method")
+    return dict(methods)

@@ -1,0 +1,56 @@
+"""Run numbered jobs on local cores or on a Dask cluster, and yield each answer as it arrives."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from v2vopt.formulations.errors import InputError
+
+Job = Callable[[int], tuple[int, str]]
+
+_MAX_DASK_BATCH = 20
+_CONNECT_SECONDS = 10
+
+
+def on_cores(job: Job, numbers: Sequence[int], workers: int | None) -> Generator[tuple[int, str], None, None]:
+    import joblib
+
+    if workers == 1 or not numbers:
+        yield from map(job, numbers)
+    else:
+        yield from joblib.Parallel(workers or -1, return_as="generator_unordered")(map(joblib.delayed(job), numbers))
+
+
+def on_dask(job: Job, numbers: Sequence[int], client: Any) -> Generator[tuple[int, str], None, None]:
+    from distributed import as_completed
+
+    size = min(len(numbers) // 200 + 1, _MAX_DASK_BATCH)
+    batches = [numbers[first : first + size] for first in range(0, len(numbers), size)]
+    futures = client.map(_run_batch, batches, job=job, pure=False)
+    try:
+        for future in as_completed(futures):
+            yield from future.result()
+    finally:
+        client.cancel(futures)
+
+
+def _run_batch(numbers: Sequence[int], job: Job) -> list[tuple[int, str]]:
+    return [job(number) for number in numbers]
+
+
+@contextmanager
+def dask_client(address: str | None) -> Iterator[Any]:
+    """A client of the scheduler at this address; None without one."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a Dask scheduler needs the dask extra: pip install ".[dask]" in the checkout') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield client
