@@ -128,8 +128,9 @@ class _Trial:
         if callable(method):
             result = method(problem)
         else:
-            keywords: dict[str, Any] = {"method": method} if isinstance(method, str) else dict(method)
-            result = solve(problem, **({"seed": seed, "progress": False} | keywords))
+            keywords: dict[str, Any] = {"seed": seed, "progress": False}
+            keywords.update({"method": method} if isinstance(method, str) else method)
+            result = solve(problem, **keywords)
         row: dict[str, Any] = {"seconds": perf_counter() - started} if self.timed else {}
         if INTERRUPTED in (result.reason or ""):  # the solver kept its best so far, but this trial is unfinished
             raise KeyboardInterrupt

@@ -39,7 +39,7 @@ class Clusters:
             covered[group] = True
             members.append(group)
         if not covered.all():
-            missing = listing(vehicles[i] for i in np.flatnonzero(~covered))
+            missing = listing(vehicles[i] for i in np.flatnonzero(~covered).tolist())
             raise InputError(f"these vehicles are in no cluster: {missing}. A lone vehicle is a cluster of one.")
         return cls(tuple(members), tuple(named), n)
 

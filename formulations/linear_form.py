@@ -139,4 +139,4 @@ class LinearForm:
         if not axes:
             return name
         index = zip(axes, np.unravel_index(cell, shape), strict=True)
-        return f"{name}[{', '.join(f'{a} {labels[a][i] if a in labels else i}' for a, i in index)}]"
+        return f"{name}[{', '.join(f'{a} {labels[a][int(i)] if a in labels else i}' for a, i in index)}]"

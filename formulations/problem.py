@@ -114,7 +114,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with some keywords changed, as in `problem.replace(objective="max_min")`."""
-        keywords = {
+        keywords: dict[str, Any] = {
             "vehicles": self.vehicles,
             "allowed": None if self.allowed.all() else self.allowed,
             "clusters": dict(zip(self.cluster_names, self._clusters.members, strict=True)),
@@ -125,11 +125,15 @@ class Problem:
             "subchannel_labels": self.subchannel_labels,
         }
         if "sinr_db" in changes or (self.sinr_db is not None and "rates" not in changes):
-            radio = {"sinr_db": self.sinr_db, "bandwidth_hz": self.bandwidth_hz or BANDWIDTH_HZ}
-            return Problem.from_sinr(**(radio | {"power": self.power} | keywords | changes))
+            radio: dict[str, Any] = {
+                "sinr_db": self.sinr_db,
+                "bandwidth_hz": self.bandwidth_hz or BANDWIDTH_HZ,
+                "power": self.power,
+            }
+            return Problem.from_sinr(**(radio | keywords | changes))
         if changes.pop("power", self.power) is not None or "bandwidth_hz" in changes:
             raise InputError("power and bandwidth_hz need the SINR: make the problem with Problem.from_sinr")
-        return Problem(**({"rates": self.rates} | keywords | changes))
+        return Problem(changes.pop("rates", self.rates), **(keywords | changes))
 
     def with_constraints(self, *constraints: Constraint) -> "Problem":
         """A new problem with these constraints as well as the present ones."""

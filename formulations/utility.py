@@ -35,12 +35,13 @@ class Utility:
 
     def value(self, power: Floats | float | None) -> Floats:
         """The objective's share at this power, or -inf where that misses the minimum rate."""
-        value = rate = self.rate(power)
+        rate = self.rate(power)
+        value: Floats | float = rate
         if self._objective == "proportional_fair":
             with np.errstate(divide="ignore"):
                 value = np.log(np.maximum(rate, 0))
         if power is None or self._control is None:
-            return value
+            return np.asarray(value)
         value = -power if self._objective == "min_power" else value - self._control.price * power
         reaches = (rate * (1 + 2 * TOLERANCE) >= self._floor) & (self._full_rate > -np.inf)
         return np.where(reaches, value, -np.inf)

@@ -3,6 +3,7 @@
 The public names are those in `__all__`, here and in each subpackage. Module paths below them may change.
 """
 
+from v2vopt.experiments.sweep import sweep
 from v2vopt.formulations.constraints import Constraint, LinearConstraint
 from v2vopt.formulations.errors import InputError, NoAllocationError
 from v2vopt.formulations.families import (
@@ -21,9 +22,18 @@ from v2vopt.formulations.unimodularity.check import check_unimodular
 from v2vopt.formulations.unimodularity.verdict import Verdict
 from v2vopt.plots.allocations import plot_allocation, plot_comparison
 from v2vopt.plots.power import plot_power_tradeoff
+from v2vopt.plots.reception import plot_reception
+from v2vopt.scenarios.channel import Channel
 from v2vopt.scenarios.paper_channel import paper_sinr_db
 from v2vopt.scenarios.problem_files import read_problem
+from v2vopt.scenarios.reception import Reception, evaluate
+from v2vopt.scenarios.schedule import Schedule
+from v2vopt.scenarios.schedule_files import read_schedules
+from v2vopt.scenarios.schedulers import schedule
+from v2vopt.scenarios.snapshot import Snapshot
 from v2vopt.scenarios.text import InputWarning
+from v2vopt.scenarios.trace_problem import problem_from_snapshot
+from v2vopt.scenarios.traces import read_snapshot, read_trace, sample_trace
 from v2vopt.solvers.backends.build import build
 from v2vopt.solvers.backends.model import Model
 from v2vopt.solvers.compare import Report, compare
@@ -31,4 +41,51 @@ from v2vopt.solvers.graph import unconstrained_bound
 from v2vopt.solvers.interference import PowerResult, max_min_sinr, min_power_for_sinr
 from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import solve
-from v2vopt.experiments.sweep import sweep
+
+__all__ = [
+    "Channel",
+    "Constraint",
+    "Deadline",
+    "HiddenNode",
+    "InputError",
+    "InputWarning",
+    "LatencyWindow",
+    "LinearConstraint",
+    "MaxMoves",
+    "MinRate",
+    "Model",
+    "NoAllocationError",
+    "Pin",
+    "PowerControl",
+    "PowerResult",
+    "Problem",
+    "Reception",
+    "Report",
+    "Reserved",
+    "Result",
+    "Schedule",
+    "Snapshot",
+    "SubchannelLoad",
+    "Verdict",
+    "build",
+    "check_unimodular",
+    "compare",
+    "evaluate",
+    "max_min_sinr",
+    "min_power_for_sinr",
+    "paper_sinr_db",
+    "plot_allocation",
+    "plot_comparison",
+    "plot_power_tradeoff",
+    "plot_reception",
+    "problem_from_snapshot",
+    "read_problem",
+    "read_schedules",
+    "read_snapshot",
+    "read_trace",
+    "sample_trace",
+    "schedule",
+    "solve",
+    "sweep",
+    "unconstrained_bound",
+]

@@ -53,7 +53,7 @@ def _choose_subframes(problem: Problem, score: Floats) -> Allocation:
 def _choose_edges(problem: Problem, score: Floats, clock: Clock) -> Allocation:
     """Also keep within the packing rows, and leave each earlier vehicle the least power it needs."""
     n, grid = problem.shape[0], Occupancy(problem)
-    least = np.zeros(problem.shape)
+    least: Floats = np.zeros(problem.shape)
     if problem.power is not None:
         least = Utility(problem, np.arange(n)[:, None, None], problem.rates).least_power()
     spare = (problem._budget_w or 1e300) * (1 + BUDGET_TOLERANCE)

@@ -32,7 +32,7 @@ def solve_exhaustive(problem: Problem, formulation: str | None, clock: Clock) ->
     options = [np.arange(starts[i], starts[i + 1]) for i in range(n)]
     options = [np.append(own, _UNSERVED) if restrictions.optional[i] else own for i, own in enumerate(options)]
 
-    groups = [np.arange(n)]
+    groups: list[Ints] = [np.arange(n)]
     if not (restrictions.rows or problem._budget_w or problem.objective == "max_min"):
         label = components(problem._clusters.incidence)[2]
         groups = [np.flatnonzero(label == group) for group in np.unique(label)]

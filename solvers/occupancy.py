@@ -36,8 +36,9 @@ class Occupancy:
 
     def clear(self) -> None:
         self.subframe[:] = self.subchannel[:] = -1
-        for counts in (self._users, *self._loads):
-            counts[:] = 0
+        self._users[:] = 0
+        for load in self._loads:
+            load[:] = 0
 
     def free_subframes(self, vehicles: Ints) -> Mask:
         """[vehicle, subframe]: no one in any of the vehicle's clusters is there."""

@@ -172,16 +172,17 @@ def verified(
     solve_seconds: float,
 ) -> Result:
     """The result of an answer. An allocation that fails its audit is withheld."""
-    objective, rate = answer.objective, np.empty(0)
+    objective = answer.objective
+    rate: Floats = np.empty(0)
     if answer.allocation is not None:
         fault, rate, recomputed = audit(problem, answer.allocation)
         if fault:
             answer, objective = Answer("unknown", reason=f"the answer failed verification: {fault}"), None
         else:
             objective = recomputed if objective is None else objective
-            for array in answer.allocation:
-                if array is not None:
-                    frozen(array)
+    for array in answer.allocation or ():
+        if array is not None:
+            frozen(array)
     bound, form, solution = answer.bound, answer.form, None
     if bound is None and answer.status == "optimal":
         bound = objective

@@ -17,7 +17,7 @@ from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import solve
 
 _WEIGHTS = ("continuous", "whole dB", "three values", "all equal")
-_BUDGET_SHARES = (1.0, 0.8, 0.6, 0.45, 0.35, 0.28, 0.22, 0.18, 0.15)
+_BUDGET_SHARES = (1.0, 0.8, 0.6, 0.45, 0.35, 0.25, 0.2, 0.15)
 _SCALING_SIZES = (10, 20, 40, 70, 100)
 
 
@@ -39,10 +39,12 @@ def integrality(run: Run) -> pd.DataFrame:
 
 
 def breaks(run: Run) -> pd.DataFrame:
-    """The integrality gap in percent, as a power budget tightens and as clusters overlap more."""
+    """The gap in percent from the LP to the proved optimum, as a budget tightens and as clusters overlap more."""
     parts = []
     for name, factory, values in (("budget_share", _budgeted, _BUDGET_SHARES), ("shared_vehicles", _ring, range(9))):
-        table = run.sweep(name, factory, {name: values}, ["lp", "ilp"], -(-run.trials // 25), measure=_distance)
+        table = run.sweep(
+            name, factory, {name: values}, {"lp": "lp", "ilp": "auto"}, -(-run.trials // 25), measure=_distance
+        )
         both = table.pivot(index=[name, "trial"], columns="method", values=["objective", "distance"])
         gap = (100 * (both.objective.lp / both.objective.ilp - 1)).clip(lower=0)
         trials = pd.DataFrame({"gap": gap, "fractional": both.distance.lp > 1e-6}).reset_index()
@@ -92,8 +94,12 @@ def _varied(rng: np.random.Generator, weights: str) -> Problem:
 
 
 def _budgeted(rng: np.random.Generator, budget_share: float) -> Problem:
-    """Ten vehicles, whose budget is a share of what all would use at full power."""
-    power = PowerControl(23, LEVELS_DBM, budget_share * 10 * PowerControl(23).max_w)
+    """Ten vehicles, whose budget is a share of what all would use at full power.
+
+    The gap depends on where a budget falls between two sums of levels, so a tight one varies by 15% either way.
+    """
+    share = budget_share * (rng.uniform(0.85, 1.15) if budget_share < 1 else 1)
+    power = PowerControl(23, LEVELS_DBM, share * 10 * PowerControl(23).max_w)
     return Problem.from_sinr(paper_sinr_db(10, 10, 3, seed=rng), power=power)
 
 

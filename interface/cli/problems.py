@@ -25,7 +25,6 @@ _PRINTED_ROWS = 30
 @options.plot_option
 def demo(vehicles: int, subframes: int, subchannels: int, seed: int, plot: Path | None) -> None:
     """Solve a cluster from the paper's channel by ILP, LP and matching."""
-    import highspy
     import pandas as pd
 
     options.check_outputs(None, None, plot)

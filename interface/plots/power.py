@@ -32,7 +32,8 @@ def plot_power_tradeoff(
         raise InputError("the plot needs power control: Problem.from_sinr(..., power=PowerControl())")
     levels = control.levels_w
     if budgets_w is None:
-        budgets_w = n * np.geomspace(*((control.max_w / 50, control.max_w) if levels is None else levels[[0, -1]]), 16)
+        lowest, highest = (control.max_w / 50, control.max_w) if levels is None else levels[[0, -1]]
+        budgets_w = n * np.geomspace(lowest, highest, 16)
     points = []
     for budget in sorted(budgets_w):
         limited = problem.replace(objective="sum_rate", power=replace(control, budget_w=budget, price=0.0))

@@ -35,7 +35,7 @@ def solve_additive(problem: Problem, task: Task, start: Allocation | None, watch
     parts = independent_parts(problem)
     searches = watched[:] = [Search(part, task.gap) for _, part in parts]
     running = {
-        search: _heuristics(search, task, start and Allocation(*(a[vehicles] for a in start if a is not None)))
+        search: _heuristics(search, task, start and Allocation(start.subframe[vehicles], start.subchannel[vehicles]))
         for search, (vehicles, _) in zip(searches, parts, strict=True)
     }
     while running and not task.clock.expired:

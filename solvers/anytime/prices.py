@@ -5,7 +5,10 @@ logarithm of its subframe's load, as in Sinkhorn's scaling. Cooling the softmax 
 LP's duals. Rewarding each vehicle for the choice that it leans to then drives the spread to an allocation.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import sparse
 
 from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.problem import Problem
@@ -27,12 +30,12 @@ class Market:
         sample = sample[(sample > 0) & (sample < np.inf)]
         self._unit = float(np.median(sample)) / 2.5 if len(sample) else 1.0
         self._weights = -np.minimum(regret / self._unit, 1e6).astype(np.float32)
-        self._members = problem._clusters.incidence
-        self._clusters_of = self._members.T.tocsr()
+        members = problem._clusters.incidence
+        self._sum_clusters, self._sum_members = _factored(members)
         # A vehicle in many clusters feels all their prices move, so each must move less.
-        depth = self._members @ self._members.sum(axis=0) / np.maximum(self._members.sum(axis=1), 1)
+        depth = members @ members.sum(axis=0) / np.maximum(members.sum(axis=1), 1)
         self._step = (1 / np.maximum(depth, 1))[:, None].astype(np.float32)
-        self._prices: Floats = np.zeros((self._members.shape[0], weights.shape[1]), dtype=np.float32)
+        self._prices: Floats = np.zeros((members.shape[0], weights.shape[1]), dtype=np.float32)
 
     def cool(self, effort: int, clock: Clock) -> Floats:
         """Near-optimal multipliers. Each call goes on from the last, and more effort ends colder."""
@@ -58,13 +61,25 @@ class Market:
         previous = prices
         for _ in range(steps):
             ahead = prices + _MOMENTUM * (prices - previous)
-            spread = weights - self._clusters_of @ ahead
+            spread = weights - self._sum_clusters(ahead)
             spread -= spread.max(axis=1, keepdims=True)
             spread *= 1 / temperature
             np.exp(np.maximum(spread, -40, out=spread), out=spread)
             spread /= spread.sum(axis=1, keepdims=True)
-            excess = np.log(np.clip(self._members @ spread, 0.1, 10))
+            excess = np.log(np.clip(self._sum_members(spread), 0.1, 10))
             previous, prices = prices, np.maximum(ahead + temperature * self._step * excess, 0)
             if clock.expired:
                 break
         return prices, spread
+
+
+def _factored(members: sparse.csr_array) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+    """Products with the transposed and the plain [cluster, vehicle] incidence, done once for each kind of vehicle."""
+    by_vehicle, kinds = members.T.tocsr(), dict[bytes, int]()
+    kind = np.array(
+        [kinds.setdefault(own.tobytes(), len(kinds)) for own in np.split(by_vehicle.indices, by_vehicle.indptr[1:-1])]
+    )
+    clusters_of = by_vehicle[np.unique(kind, return_index=True)[1]]
+    kinds_of = clusters_of.T.tocsr()
+    vehicles_of = sparse.csr_array((np.ones(len(kind), np.float32), (kind, np.arange(len(kind)))))
+    return lambda prices: (clusters_of @ prices).take(kind, axis=0), lambda spread: kinds_of @ (vehicles_of @ spread)

@@ -24,7 +24,7 @@ class _Family(Constraint):
 def independent_parts(problem: Problem) -> list[tuple[Ints, Problem]]:
     """Each part's vehicles and problem. All must be served. The parts that are plain matchings stay together."""
     n = problem.shape[0]
-    whole = [(np.arange(n), problem)]
+    whole: list[tuple[Ints, Problem]] = [(np.arange(n), problem)]
     if problem._budget_w is not None:
         return whole
     blocks = [block for family in problem._restrictions.rows.values() for block in family]

@@ -45,7 +45,7 @@ class CvxpyModel(Model):
         if isinstance(weights, np.ndarray):
             on_grid, rest = self._on_grid(weights[:n]), weights[n:]
         else:
-            head, rest = (weights[:, :n], weights[:, n:].toarray()) if self._extras else (weights, None)
+            head, rest = (weights[:, :n], weights[:, n:].toarray()) if self._extras else (weights, np.empty(0))
             on_grid = sparse.csr_array((head.data, cell[head.indices], head.indptr), (head.shape[0], self.x.size))
         expression = on_grid @ cp.vec(self.x, order="C")
         return expression + rest @ cp.hstack(self._extras) if self._extras else expression

@@ -24,7 +24,7 @@ class HighspyModel(Model):
         self.x = np.full(form.columns.shape, highspy.highs_linear_expression(), dtype=object)
         self.x.flat[form.columns.cell] = [highspy.highs_var(i, self.native) for i in range(len(form.columns))]
         self._titles: dict[int, str] = {}
-        self._values = np.zeros(0)
+        self._values: Floats = np.zeros(0)
 
     def _add(self, constraint: Any, name: str) -> None:
         for item in items_of(constraint, highspy.highs_linear_expression, name, "highspy"):
@@ -57,7 +57,10 @@ class HighspyModel(Model):
         added: dict[str, list[int]] = {}
         for row in range(own_rows, lp.num_row_):
             added.setdefault(self._titles.get(row, f"row_{row}"), []).append(row)
-        families = [Rows.of(name, matrix[rows], *limits[:, rows], numbered(len(rows))) for name, rows in added.items()]
+        families = [
+            Rows.of(name, matrix[rows], limits[0, rows], limits[1, rows], numbered(len(rows)))
+            for name, rows in added.items()
+        ]
         lower, upper, kinds = np.array(lp.col_lower_), np.array(lp.col_upper_), lp.integrality_
         extras = [
             Extra(f"column_{j}", lower[j], upper[j], bool(kinds) and kinds[j] == highspy.HighsVarType.kInteger)

@@ -36,7 +36,8 @@ class PyomoReader:
         return replace(form, maximise=objective.sense == pyo.maximize, offset=float(constant[0]))
 
     def _matrix(self, expressions: list[Any], what: str) -> tuple[sparse.csr_array, np.ndarray]:
-        weights, columns, starts, constants = [], [], [0], []
+        columns: list[int] = []
+        weights, starts, constants = [], [0], []
         for expression in expressions:
             terms = generate_standard_repn(expression, quadratic=False)
             if not terms.is_linear():

@@ -1,0 +1,44 @@
+"""A map of the vehicles, and packet reception against distance."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from v2vopt.plots.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, new_figure, saved, tidy
+from v2vopt.scenarios.reception import Reception
+from v2vopt.scenarios.schedule import resources_in
+from v2vopt.scenarios.snapshot import Snapshot
+from v2vopt.solvers.atomic import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_ASPECT = 4  # a longer road is stretched sideways, so that its lanes show
+
+
+def plot_reception(
+    snapshot: Snapshot, schedule: Any, receptions: Reception | Mapping[str, Reception], path: PathLike | None = None
+) -> "Figure":
+    """The vehicles coloured by subframe, beside the PRR by distance of one reception or of several by name."""
+    figure, (road, curves) = new_figure(11, 4.6, columns=2)
+    subframe = resources_in(snapshot, schedule)[0]
+    dots = road.scatter(*snapshot.positions[subframe >= 0].T, c=subframe[subframe >= 0], s=14, cmap="turbo")
+    road.scatter(*snapshot.positions[subframe < 0].T, color="black", marker="x", s=14)
+    figure.colorbar(dots, ax=road, label="subframe", format="%.0f", pad=0.02)
+    tidy(road, "x (m)", "y (m)", f"{len(snapshot)} vehicles at time {snapshot.time:.15g} s")
+    extent = np.ptp(snapshot.positions, axis=0) if len(snapshot) else np.zeros(2)
+    if extent.max() < _MAX_ASPECT * extent.min():
+        road.set_aspect("equal", adjustable="datalim")
+
+    named = receptions if isinstance(receptions, Mapping) else {"schedule": receptions}
+    lines: list[Any] = []
+    for reception, colour in zip(named.values(), cycle((BLUE, GREEN, ORANGE, RED, PURPLE, GREY))):
+        bins = reception.to_frame().dropna()
+        style = {"color": colour, "markersize": 3.5, "zorder": 10 - len(lines) / len(named)}
+        lines += curves.plot((bins.from_m + bins.to_m) / 2, bins.prr, "o-", **style)
+    tidy(curves, "distance (m)", "packet reception ratio", "Reception by distance")
+    curves.set_xlim(left=0)
+    curves.legend(lines, [f"{literal(name)}: {reception.prr:.4f}" for name, reception in named.items()], frameon=False)
+    return saved(figure, path)

@@ -1,0 +1,122 @@
+"""The packet reception ratio of any schedule."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from v2vopt.formulations.arrays import Ints, finite_array, frozen, number, whole_number
+from v2vopt.formulations.errors import InputError
+from v2vopt.scenarios.channel import Channel, from_db, links
+from v2vopt.scenarios.schedule import check_grid, resources_in
+from v2vopt.scenarios.snapshot import Snapshot, check_snapshot
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OUTCOMES = ("received", "half_duplex", "interference", "noise", "unsent")
+_RECEIVED, _HALF_DUPLEX, _INTERFERENCE, _NOISE, _UNSENT = range(5)
+_BINS = 16
+_BATCH = 1 << 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reception:
+    """What became of every intended reception. Those of several steps add up with `+`."""
+
+    range_m: float
+    _counts: Ints  # [distance bin, outcome]
+
+    @property
+    def intended(self) -> int:
+        return int(self._counts.sum())
+
+    @property
+    def prr(self) -> float:
+        """Decoded over intended receptions; NaN if no two vehicles are in range."""
+        return int(self._counts[:, _RECEIVED].sum()) / self.intended if self.intended else math.nan
+
+    @property
+    def lost(self) -> dict[str, int]:
+        """Receptions lost to "half_duplex", "interference" and "noise", and those of packets left "unsent"."""
+        return dict(zip(OUTCOMES[1:], self._counts.sum(axis=0)[1:].tolist(), strict=True))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The same by distance, in 16 equal bins."""
+        import pandas as pd
+
+        edges = np.linspace(0, self.range_m, _BINS + 1)
+        frame = pd.DataFrame({"from_m": edges[:-1], "to_m": edges[1:], "intended": self._counts.sum(axis=1)})
+        frame[list(OUTCOMES)] = self._counts
+        return frame.assign(prr=frame.received / frame.intended)
+
+    def __add__(self, other: "Reception") -> "Reception":
+        if other.range_m != self.range_m:
+            raise InputError("receptions with different ranges cannot be added")
+        return Reception(self.range_m, frozen(self._counts + other._counts))
+
+    def __repr__(self) -> str:
+        return f"Reception(prr={self.prr:.4f}, intended={self.intended}, lost={self.lost})"
+
+
+def evaluate(
+    snapshot: Snapshot,
+    schedule: Any,
+    *,
+    channel: Channel | None = None,
+    range_m: float = 320.0,
+    power_w: Any = None,
+    seed: int = 0,
+) -> Reception:
+    """Let every vehicle broadcast once, to all within `range_m`, under shadowing drawn from `seed`.
+
+    A reception is lost to half-duplex if the receiver sends in the same subframe; otherwise to noise if it
+    would fail even without interference; otherwise to interference if its SINR is under the threshold.
+
+    Args:
+        schedule: A `Schedule` or a `Result`, whose vehicles are matched by id; or a pair of arrays
+            (subframe, subchannel) in the snapshot's order.
+        power_w: Each vehicle's power. The default is the result's own, or else the channel's `tx_dbm`.
+    """
+    check_snapshot(snapshot)
+    channel, range_m, seed = channel or Channel(), number(range_m, "range_m", above=0), whole_number(seed, "seed")
+    subframe, subchannel = resources_in(snapshot, schedule)
+    share = _power_share(snapshot, schedule, power_w, channel)
+    subchannels = int(subchannel[subframe >= 0].max(initial=0)) + 1
+    check_grid(1, subchannels)
+    leakage, threshold = channel.leakage(subchannels), from_db(channel.threshold_db)
+    counts = np.zeros(_BINS * len(OUTCOMES), dtype=np.int64)
+    for used in np.unique(subframe):
+        senders = np.flatnonzero(subframe == used)
+        nearest = KDTree(snapshot.positions[senders]).query(snapshot.positions)[0]
+        audience = np.flatnonzero(nearest <= range_m * (1 + 1e-9))
+        for receivers in np.array_split(audience, len(senders) * len(audience) // _BATCH + 1):
+            distance, snr = links(channel, snapshot.positions, senders, receivers, seed)
+            fate = np.full(snr.shape, _UNSENT)
+            if used >= 0:
+                snr *= share[senders, None]
+                heard = (leakage[subchannel[senders]].T @ snr)[subchannel[senders]]
+                failures = [(subframe[receivers] == used)[None], snr < threshold, snr < threshold * (1 + heard - snr)]
+                fate = np.select(failures, [_HALF_DUPLEX, _NOISE, _INTERFERENCE], _RECEIVED)
+            intended = (distance <= range_m) & (senders[:, None] != receivers)
+            bins = np.minimum(distance[intended] / range_m * _BINS, _BINS - 1).astype(int)
+            counts += np.bincount(bins * len(OUTCOMES) + fate[intended], minlength=len(counts))
+    return Reception(range_m, frozen(counts.reshape(_BINS, -1)))
+
+
+def _power_share(snapshot: Snapshot, schedule: Any, power_w: Any, channel: Channel) -> np.ndarray:
+    """Each vehicle's power over the channel's own. Also checks that the schedule is one of this snapshot."""
+    ids = getattr(getattr(schedule, "problem", schedule), "vehicles", snapshot.vehicles)
+    if len(snapshot) and set(ids).isdisjoint(snapshot.vehicles):
+        raise InputError("the schedule has none of the snapshot's vehicle ids; to go by order, pass a pair of arrays")
+    if power_w is None and getattr(schedule, "power_w", None) is not None:
+        by_id = dict(zip(ids, schedule.power_w, strict=True))
+        power_w = [by_id.get(vehicle, 0.0) for vehicle in snapshot.vehicles]
+    if power_w is None:
+        return np.ones(len(snapshot))
+    power = finite_array(power_w, "power_w")
+    if power.shape != (len(snapshot),) or (power < 0).any():
+        raise InputError(f"power_w must hold a power in watts for each of the {len(snapshot)} vehicles")
+    return power / from_db(channel.tx_dbm - 30)

@@ -1,0 +1,53 @@
+"""A resource for each vehicle of a snapshot."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from v2vopt.formulations.allocation import resources_of
+from v2vopt.formulations.arrays import Ints, whole_number
+from v2vopt.formulations.errors import InputError
+from v2vopt.scenarios.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("time", "vehicle", "subframe", "subchannel")
+MAX_SUBFRAMES, MAX_SUBCHANNELS = 1000, 50
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """`subframe` and `subchannel` are 0-based, one entry for each of `vehicles`; -1 is a vehicle that is silent."""
+
+    time: float
+    vehicles: tuple[Hashable, ...]
+    subframe: Ints
+    subchannel: Ints
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(
+            dict(zip(COLUMNS, (self.time, list(self.vehicles), self.subframe, self.subchannel), strict=True))
+        )
+
+    def __repr__(self) -> str:
+        return f"Schedule({len(self.vehicles)} vehicles, time={self.time:.15g})"
+
+
+def resources_in(snapshot: Snapshot, given: Any) -> tuple[Ints, Ints]:
+    """From a `Schedule` or `Result`, by id and with -1 for vehicles that it lacks; or from a pair of arrays."""
+    ids = getattr(getattr(given, "problem", given), "vehicles", snapshot.vehicles)
+    subframe, subchannel = resources_of(given, len(ids))
+    position = {vehicle: i for i, vehicle in enumerate(ids)}
+    source = [position.get(vehicle, -1) for vehicle in snapshot.vehicles]
+    return np.append(subframe, -1)[source], np.append(subchannel, -1)[source]
+
+
+def check_grid(subframes: int, subchannels: int) -> None:
+    for name, count, limit in (("subframes", subframes, MAX_SUBFRAMES), ("subchannels", subchannels, MAX_SUBCHANNELS)):
+        if whole_number(count, name, at_least=1) > limit:
+            raise InputError(f"{count} {name} are more than the limit of {limit}")

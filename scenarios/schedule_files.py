@@ -1,0 +1,50 @@
+"""Read a user's own schedules."""
+
+from pathlib import Path
+
+import numpy as np
+
+from v2vopt.formulations.arrays import frozen
+from v2vopt.formulations.errors import InputError
+from v2vopt.scenarios.csv_output import from_text
+from v2vopt.scenarios.numbers import parse_index
+from v2vopt.scenarios.schedule import COLUMNS, Schedule
+from v2vopt.scenarios.tables import RESOURCE_HEADINGS, Table
+from v2vopt.scenarios.text import reading
+from v2vopt.scenarios.trace_steps import parse_time
+from v2vopt.scenarios.trace_tables import TIME_HEADINGS
+from v2vopt.solvers.atomic import PathLike
+
+
+def read_schedules(
+    path: PathLike, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+) -> dict[float, Schedule]:
+    """The schedule at each time, from a table with the columns time, vehicle, subframe and subchannel.
+
+    Numbers are kept as they are written. A vehicle whose subframe is empty or -1 is silent.
+    """
+    path, names = Path(path), {"time": TIME_HEADINGS, **RESOURCE_HEADINGS}
+    steps: dict[float, dict[str, tuple[int, int]]] = {}
+    with reading(path):
+        table = Table(path, names, COLUMNS, encoding=encoding, sheet=sheet, decimal=decimal)
+        if table.header is None:
+            raise InputError(f"a schedule needs columns headed {', '.join(COLUMNS)}")
+        at = table.header.position
+        mark = table.decimal_mark(table.body(), lambda cells: [cells[at["time"]]])
+        for row, cells in table.body():
+            time, vehicle, subframe, subchannel = (cells[at[name]] for name in COLUMNS)
+            step, vehicle = steps.setdefault(parse_time(time, mark, row), {}), from_text(vehicle)
+            if not vehicle or vehicle in step:
+                raise InputError(f"row {row}: the vehicle {'appears twice at this time' if vehicle else 'is empty'}")
+            silent = subframe in ("", "-1")
+            step[vehicle] = (
+                (-1, -1)
+                if silent
+                else (parse_index(subframe, row, "subframe"), parse_index(subchannel, row, "subchannel"))
+            )
+        if not steps:
+            raise InputError("there are no rows under the header")
+    return {
+        time: Schedule(time, tuple(step), *frozen(np.transpose(list(step.values()))))
+        for time, step in sorted(steps.items())
+    }

@@ -1,0 +1,54 @@
+"""Where the vehicles are at one moment."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from v2vopt.formulations.arrays import Floats, finite_array, number
+from v2vopt.formulations.errors import InputError
+
+MAX_VEHICLES = 20_000
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Snapshot:
+    """`positions` are [vehicle, (x, y)] in metres, `vehicles` their ids, and `time` is in seconds."""
+
+    positions: Floats
+    vehicles: tuple[Hashable, ...]
+    time: float
+
+    def __init__(self, positions: ArrayLike, *, vehicles: Iterable[Hashable] | None = None, time: float = 0.0) -> None:
+        points = finite_array(positions, "positions")
+        points = points if points.size else points.reshape(0, 2)
+        if points.ndim != 2 or points.shape[1] != 2:
+            raise InputError(f"positions must have one row (x, y) for each vehicle; their shape is {points.shape}")
+        check_vehicle_count(len(points))
+        if points.size and abs(points).max() > 1e9:
+            raise InputError(f"a position of {abs(points).max():g} m is not on this planet")
+        ids = tuple(range(len(points)) if vehicles is None else vehicles)
+        if len(ids) != len(points):
+            raise InputError(f"there are {len(ids)} vehicle ids for {len(points)} positions")
+        if len(set(ids)) < len(ids):
+            raise InputError(f"vehicle {Counter(ids).most_common(1)[0][0]!r} appears twice at time {time:g}")
+        vars(self).update(positions=points, vehicles=ids, time=number(time, "time"))
+
+    def __len__(self) -> int:
+        return len(self.vehicles)
+
+    def __repr__(self) -> str:
+        return f"Snapshot({len(self)} vehicles, time={self.time:.15g})"
+
+
+def check_vehicle_count(count: int) -> None:
+    if count > MAX_VEHICLES:
+        raise InputError(f"one step has more vehicles than the limit of {MAX_VEHICLES:,}")
+
+
+def check_snapshot(snapshot: object) -> None:
+    if not isinstance(snapshot, Snapshot):
+        raise InputError(
+            f"expected a Snapshot, not a {type(snapshot).__name__}: use Snapshot(positions) or read_snapshot()"
+        )

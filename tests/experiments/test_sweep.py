@@ -1,0 +1,139 @@
+import signal
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import v2vopt as vo
+from v2vopt.experiments.paper.figures import paper_problem
+
+SWEEP = (partial(paper_problem, clusters=1), {"vehicles": [3, 6]}, ["graph", "random"], 6)
+
+# Logs each trial that it starts. If told to, it kills its own process in the sixth.
+SCRIPT = """
+import os, signal, sys
+from pathlib import Path
+import v2vopt as vo
+from v2vopt.experiments.paper.figures import paper_problem
+
+def factory(rng, vehicles):
+    with open("started", "a") as log:
+        log.write("x")
+    if sys.argv[1] == "kill" and Path("started").stat().st_size == 6:
+        os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+    return paper_problem(rng, vehicles, clusters=1)
+
+vo.sweep(factory, {"vehicles": [3, 6]}, ["graph", "random"], 6, workers=1, checkpoint="run.sqlite").to_csv("table.csv")
+"""
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return vo.sweep(*SWEEP, workers=1)
+
+
+def test_the_table_is_tidy_and_every_trial_is_a_new_draw(serial):
+    assert list(serial.columns[:5]) == ["vehicles", "trial", "method", "status", "objective"]
+    assert len(serial) == 24
+    assert serial.objective.nunique() > 18
+    assert (serial.mean_rate * serial.vehicles).to_numpy() == pytest.approx(serial.objective.to_numpy())
+    assert not serial.equals(vo.sweep(*SWEEP, workers=1, seed=1))
+
+
+def test_a_points_draws_do_not_depend_on_the_rest_of_the_grid(serial):
+    alone = vo.sweep(SWEEP[0], {"vehicles": [6]}, *SWEEP[2:], workers=1)
+    pd.testing.assert_frame_equal(alone, serial[12:].reset_index(drop=True), check_exact=True)
+
+
+def test_two_workers_give_the_same_table(serial):
+    pd.testing.assert_frame_equal(vo.sweep(*SWEEP, workers=2), serial, check_exact=True)
+
+
+def test_dask_gives_the_same_table(serial, run):
+    distributed = pytest.importorskip("distributed")
+    local = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with local, distributed.Client(local) as client:
+        pd.testing.assert_frame_equal(vo.sweep(*SWEEP, client=client), serial, check_exact=True)
+        words = ("reproduce", "--trials", 2, "--only", "figure7", "--out")
+        assert run(*words, "remote", "--scheduler", local.scheduler_address).exit_code == 0
+    run(*words, "local", "--workers", 1)
+    assert Path("remote/figure7.csv").read_text() == Path("local/figure7.csv").read_text()
+
+
+def test_a_killed_sweep_resumes_without_repeating(serial, tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    assert subprocess.run([sys.executable, "script.py", "kill"], cwd=tmp_path).returncode != 0
+    subprocess.run([sys.executable, "script.py", "finish"], cwd=tmp_path, check=True)
+    assert len((tmp_path / "started").read_text()) == 12 + 1
+    assert (tmp_path / "table.csv").read_text() == serial.to_csv(lineterminator="\n")
+
+
+def test_a_solve_cut_short_by_ctrl_c_is_not_recorded(monkeypatch):
+    monkeypatch.setattr("v2vopt.solvers.anytime.additive.find_shortage", lambda _: signal.raise_signal(signal.SIGINT))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        vo.sweep(lambda rng: vo.Problem(rng.random((3, 3)), clusters=[[0, 1], [1, 2]]), workers=1)
+    signal.signal(signal.SIGINT, before)
+
+
+def drawing(size):
+    return lambda rng, n: vo.Problem(rng.random((n, size)))
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"seed": 1}, "seed"),
+        ({"trials": 3}, "number of trials"),
+        ({"grid": {"n": [1, 3]}}, "grid"),
+        ({"methods": ["lp"]}, "list of methods"),
+        ({"factory": drawing(5)}, "factory"),
+    ],
+)
+def test_other_parameters_are_refused(tmp_path, change, named):
+    given = {"factory": drawing(4), "grid": {"n": [1, 2]}, "trials": 2, "workers": 1, "checkpoint": tmp_path / "c"}
+    first = vo.sweep(**given)
+    with pytest.raises(vo.InputError, match=f"a different {named};"):
+        vo.sweep(**given | change)
+    pd.testing.assert_frame_equal(vo.sweep(**given | {"factory": drawing(4)}), first)
+
+
+def test_other_files_are_left_alone(tmp_path):
+    (tmp_path / "notes").write_text("precious " * 99)
+    with closing(sqlite3.connect(tmp_path / "other")) as database:
+        database.execute("CREATE TABLE mine (a)")
+    for path in list(tmp_path.iterdir()):
+        before = path.read_bytes()
+        with pytest.raises(vo.InputError, match="checkpoint"):
+            vo.sweep(*SWEEP, checkpoint=path)
+        assert path.read_bytes() == before
+
+
+def test_failures_are_recorded_and_measures_add_columns(capsys):
+    methods = {"fine": {"method": "lp"}, "broken": lambda problem: 1 / 0}
+    table = vo.sweep(
+        drawing(2), {"n": [-1, 2]}, methods, measure=lambda r: {"used": r.x.sum()}, timed=True, workers=1, progress=True
+    )
+    assert table.status.tolist() == ["error", "error", "optimal", "error"]
+    assert [table.error[i].split(":")[0] for i in (0, 3)] == ["ValueError", "ZeroDivisionError"]
+    assert (table.used[2], table.seconds[2] > 0) == (2, True)
+    assert "2/2" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"grid": {"m": [1]}}, "must take"),
+        ({"grid": {"n": []}}, "no value"),
+        ({"methods": ["best"]}, "method must"),
+        ({"trials": 0}, "trials"),
+    ],
+)
+def test_bad_requests(change, message):
+    with pytest.raises(vo.InputError, match=message):
+        vo.sweep(**{"factory": drawing(2), "grid": {"n": [1]}} | change)

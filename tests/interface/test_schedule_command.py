@@ -1,0 +1,55 @@
+import json
+from pathlib import Path
+
+import pytest
+
+SMALL = ("--subframes", 3, "--subchannels", 2)
+
+
+@pytest.fixture
+def trace(run):
+    rows = [f"{t},{name},{200 * i + t},0\n" for t in (5, 6, 7) for i, name in enumerate(["=a", "b", "c", "d"][: t - 3])]
+    Path("trace.csv").write_text("time,id,x,y\n4,,,\n" + "".join(rows))
+    return "trace.csv"
+
+
+def test_the_sample_beats_its_baselines(run):
+    done = run(
+        "schedule", "sample", "--subframes", 50, "--subchannels", 3, "--leakage-db", -30, "--json", "--plot", "map.png"
+    )
+    prr = {row["scheduler"]: row["prr"] for row in json.loads(done.stdout)["schedulers"]}
+    assert list(prr) == ["matching", "random", "ordered", "max_reuse", "sum_rate"]
+    assert max(prr, key=prr.get) == "matching"
+    assert Path("map.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("words", "times"), [([], [5] * 2), (["--time", 6], [6] * 3), (["--time", "6.."], [6] * 3 + [7] * 4)]
+)
+def test_the_steps_that_are_scheduled(run, trace, words, times):
+    assert "PRR" in run("schedule", trace, *SMALL, *words, "-o", "out.csv").stdout
+    header, *rows = (line.split(",") for line in Path("out.csv").read_text().splitlines())
+    assert header == ["time", "vehicle", "subframe", "subchannel"]
+    assert ([float(row[0]) for row in rows], rows[0][1]) == (times, "'=a")
+
+
+def test_a_written_schedule_evaluates_to_the_same(run, trace):
+    words = ("schedule", trace, "--subframes", 2, "--time", "all", "--no-baselines")
+    run(*words, "-o", "out.csv")
+    ours, yours = json.loads(run(*words, "--evaluate", "out.csv", "--json").stdout)["schedulers"]
+    assert yours == ours | {"scheduler": "yours"}
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--time", 9], "the trace ends at 7"),
+        (["--time", 4], "no vehicles"),
+        (["--time", "soon"], "give a time"),
+        (["--leakage-db", 30], "try -30"),
+    ],
+)
+def test_bad_input_writes_nothing(run, trace, words, message):
+    failed = run("schedule", trace, *words, "-o", "out.csv")
+    assert (failed.exit_code, message in failed.stderr) == (2, True)
+    assert [path.name for path in Path().iterdir()] == [trace]
