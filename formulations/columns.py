@@ -59,6 +59,7 @@ def list_columns(problem: Problem, formulation: str) -> Columns:
     usable = problem._restrictions.usable
     axes: tuple[str, ...]
     shape: tuple[int, ...]
+    cell: Ints
     subchannel: Ints
     if formulation == "full":
         axes, shape = AXES, problem.shape
