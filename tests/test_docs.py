@@ -27,7 +27,9 @@ def test_a_pages_examples(page, run, capsys):
             exec(compile(code, page.name, "exec"), names)
             printed = capsys.readouterr().out
         else:
-            commands = [shlex.split(line, comments=True)[1:] for line in code.splitlines() if line.startswith("v2vopt ")]
+            commands = [
+                shlex.split(line, comments=True)[1:] for line in code.splitlines() if line.startswith("v2vopt ")
+            ]
             printed = "".join(output_of(words, run) for words in commands)
         flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
         assert not expected or doctest.OutputChecker().check_output(expected, printed, flags), printed

@@ -42,9 +42,7 @@ def breaks(run: Run) -> pd.DataFrame:
     """The gap in percent from the LP to the proved optimum, as a budget tightens and as clusters overlap more."""
     parts = []
     for name, factory, values in (("budget_share", _budgeted, _BUDGET_SHARES), ("shared_vehicles", _ring, range(9))):
-        table = run.sweep(
-            name, factory, {name: values}, {"lp": "lp", "ilp": "auto"}, -(-run.trials // 25), measure=_distance
-        )
+        table = run.sweep(name, factory, {name: values}, ["lp", "ilp"], -(-run.trials // 25), measure=_distance)
         both = table.pivot(index=[name, "trial"], columns="method", values=["objective", "distance"])
         gap = (100 * (both.objective.lp / both.objective.ilp - 1)).clip(lower=0)
         trials = pd.DataFrame({"gap": gap, "fractional": both.distance.lp > 1e-6}).reset_index()

@@ -10,7 +10,7 @@ from v2vopt.formulations.arrays import Ints
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.utility import shares_continuous_budget
 from v2vopt.solvers.answer import Answer
-from v2vopt.solvers.anytime.core import close_gap
+from v2vopt.solvers.anytime.core import EASY_CORE, close_gap
 from v2vopt.solvers.anytime.lagrangian import lagrangian_matching
 from v2vopt.solvers.anytime.packing import packing_shortage
 from v2vopt.solvers.anytime.prices import Market
@@ -25,7 +25,6 @@ from v2vopt.solvers.power_split import with_power
 from v2vopt.solvers.shortage import find_shortage
 
 _EFFORTS = (1, 4, 16, 48)
-_EASY_CORE = 1500  # with no more edges in doubt than this, HiGHS is faster than further annealing
 
 
 def solve_additive(problem: Problem, task: Task, start: Allocation | None, watched: list[Search]) -> Answer:
@@ -102,7 +101,7 @@ def _overlap_heuristics(search: Search, task: Task, start: Allocation | None) ->
         yield
         priced = weights - problem._clusters.incidence.T @ search.prices
         regret = priced.max(axis=1, keepdims=True) - priced
-        if ((regret <= search.priced_bound - search.value) & (regret < np.inf)).sum() <= _EASY_CORE:
+        if ((regret <= search.priced_bound - search.value) & (regret < np.inf)).sum() <= EASY_CORE:
             return
 
 

@@ -22,8 +22,9 @@ from v2vopt.solvers.backends.model import widened
 from v2vopt.solvers.backends.task import Task
 from v2vopt.solvers.programme import solve_programme
 
+EASY_CORE = 1500  # with no more columns in doubt than this, HiGHS takes them all at once
 _FIRST_COLUMNS_PER_VEHICLE = 4
-_WIDENING = 2
+_WIDENING = 3
 _SECONDS_PER_COLUMN = 4e-7  # to list and compile one; with less time than that, there is no use in starting
 
 
@@ -43,7 +44,9 @@ def close_gap(search: Search, task: Task) -> None:
     size = _FIRST_COLUMNS_PER_VEHICLE * problem.shape[0]
     while not (search.done or clock.expired):
         useful = bound - search.value + 1e-9 * abs(bound)
-        kept = regret <= min(ranked[min(size, len(ranked)) - 1], useful)
+        kept = regret <= useful
+        if kept.sum() > max(_WIDENING * size, EASY_CORE):  # otherwise a narrower ILP would only repeat the proof
+            kept = regret <= ranked[size - 1]
         start = None if search.allocation is None else columns.select(search.allocation)
         kept = kept if start is None else kept | start
         outside = bound - regret[~kept].min(initial=np.inf)

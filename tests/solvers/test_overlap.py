@@ -8,7 +8,7 @@ import pytest
 import v2vopt as vo
 from oracles import ROUTES, assert_optimal, brute_force, choice_of, random_problem
 from v2vopt.experiments.benchmarks.instances import chain, instance
-from v2vopt.solvers.anytime import additive, progress
+from v2vopt.solvers.anytime import additive, core, progress
 from v2vopt.solvers.anytime.prices import Market
 
 
@@ -40,6 +40,8 @@ def test_overlaps_equal_brute_force(seed, hidden):
 @pytest.mark.parametrize("heuristics", [True, False])
 @pytest.mark.parametrize("seed", range(8))
 def test_reduced_costs_never_exclude_the_optimum(seed, heuristics, monkeypatch):
+    monkeypatch.setattr(core, "EASY_CORE", 0)  # so that even these few columns are taken in stages
+    monkeypatch.setattr(core, "_FIRST_COLUMNS_PER_VEHICLE", 1)
     if not heuristics:
         monkeypatch.setattr(additive.Rematcher, "_seat", lambda *_: None)
     problem = ring(seed, constraints=[vo.SubchannelLoad([8, 20])] * (seed % 2))
