@@ -5,7 +5,11 @@ import dis
 import functools
 import hashlib
 import inspect
-from collections.abc import Mapping
+import pickle
+from argparse import Namespace
+from collections.abc import Iterator, Mapping
+from pathlib import PurePath
+from types import CodeType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,6 +17,22 @@ import numpy as np
 from v2vopt.formulations.problem import Problem
 
 _SCALARS = (bool, int, float, str, type(None))
+_SETTINGS = (
+    *_SCALARS,
+    tuple,
+    list,
+    dict,
+    set,
+    frozenset,
+    range,
+    np.ndarray,
+    np.generic,
+    PurePath,
+    Namespace,
+    SimpleNamespace,
+    functools.partial,
+)
+_MUTATORS = ("append", "extend", "add", "update", "setdefault", "pop")
 
 
 def fingerprint(value: Any) -> str:
@@ -22,6 +42,10 @@ def fingerprint(value: Any) -> str:
         return repr(value)
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         return f"array{value.shape}:{_digest(value.dtype.str.encode() + value.tobytes())}"
+    if isinstance(value, PurePath):
+        return repr(str(value))
+    if isinstance(value, Namespace | SimpleNamespace):
+        return fingerprint(vars(value))
     if isinstance(value, Mapping):
         return "{" + ", ".join(sorted(f"{fingerprint(k)}: {fingerprint(v)}" for k, v in value.items())) + "}"
     if isinstance(value, set | frozenset):
@@ -31,7 +55,7 @@ def fingerprint(value: Any) -> str:
     if isinstance(value, functools.partial):
         return fingerprint([value.func, value.args, value.keywords])
     if inspect.isfunction(value):
-        return _function(value)
+        return _function(value, ())
     if inspect.ismethod(value):
         return fingerprint([value.__func__, value.__self__])
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
@@ -41,28 +65,55 @@ def fingerprint(value: Any) -> str:
         )
     import joblib
 
-    return f"{type(value).__name__}:{joblib.hash(value)}"
+    try:
+        return f"{type(value).__name__}:{joblib.hash(value)}"
+    except (pickle.PicklingError, TypeError, AttributeError):  # an open file or the like
+        return type(value).__name__
 
 
-def _function(function: Any) -> str:
-    """Its name, source and defaults, and the plain values that it reads from outside; not what it calls."""
-    if (function.__module__ or "").startswith("v2vopt."):  # so that a checkpoint outlives a release
+def _function(function: Any, within: tuple[Any, ...]) -> str:
+    """Its name, source and defaults, the settings that it reads from outside, and the functions of its module."""
+    if (function.__module__ or "").startswith("v2vopt.") or function in within:  # a checkpoint outlives a release
         return function.__qualname__
+    steps = list(_instructions(function.__code__))
     try:
         source = inspect.getsource(function)
     except OSError:  # typed at a prompt
-        source = (
-            repr([c for c in function.__code__.co_consts if isinstance(c, _SCALARS)]) + function.__code__.co_code.hex()
-        )
-    outside = inspect.getclosurevars(function)
-    written = {step.argval for step in dis.get_instructions(function) if step.opname.startswith("STORE")}
-    read = {
-        name: value
-        for name, value in {**outside.globals, **outside.nonlocals}.items()
-        if name not in written and isinstance(value, (*_SCALARS, tuple, np.ndarray, np.generic))
+        source = repr([(step.opname, step.argval) for step in steps if isinstance(step.argval, _SCALARS)])
+    outside = {step.argval: function.__globals__.get(step.argval) for step in steps if step.opname == "LOAD_GLOBAL"}
+    outside |= inspect.getclosurevars(function).nonlocals
+    parts = {
+        name: _function(value, (*within, function)) if inspect.isfunction(value) else fingerprint(value)
+        for name, value in outside.items()
+        if _is_setting(value, function.__module__) and not _changes(steps, name)
     }
-    text = source + fingerprint([function.__defaults__, function.__kwdefaults__, read])
+    text = source + fingerprint([function.__defaults__, function.__kwdefaults__, parts])
     return f"{function.__qualname__}:{_digest(text.encode())}"
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _is_setting(value: Any, module: str) -> bool:
+    if inspect.isfunction(value):
+        return value.__module__ == module
+    return isinstance(value, _SETTINGS) or (dataclasses.is_dataclass(value) and not isinstance(value, type))
+
+
+def _changes(steps: list[dis.Instruction], name: str) -> bool:
+    """Whether the code alters this variable, which makes it a counter, a log or a cache rather than a setting."""
+    for position, step in enumerate(steps):
+        if step.argval == name and step.opname.endswith(("GLOBAL", "DEREF")):
+            after = steps[position + 1 : position + 3]
+            if step.opname.startswith("STORE") or after[0].argval in _MUTATORS:
+                return True
+            if after[-1].opname in ("STORE_SUBSCR", "COPY"):  # x[key] = ... and x[key] += ...
+                return True
+    return False
 
 
 def _digest(content: bytes) -> str:

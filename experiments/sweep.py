@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import itertools
 import json
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -26,7 +27,7 @@ from v2vopt.solvers.solve import METHODS, solve
 if TYPE_CHECKING:
     import pandas as pd
 
-Method = str | Mapping[str, Any] | Callable[[Any], Result]
+Method = str | Mapping[str, Any] | Callable[[Any], Result | Mapping[str, Any]]
 Measure = Callable[[Result], Mapping[str, Any]]
 
 _NUMBERS = ("objective", "bound", "gap", "served", "worst_rate", "mean_rate", "best_rate")
@@ -40,6 +41,7 @@ def sweep(
     trials: int = 1,
     *,
     seed: int = 0,
+    paired: bool = False,
     measure: Measure | None = None,
     timed: bool = False,
     checkpoint: PathLike | None = None,
@@ -55,7 +57,9 @@ def sweep(
     Args:
         factory: Returns a `Problem` or a model, drawing all its randomness from `rng`.
         grid: The values of each of the factory's keywords. Every combination is a point.
-        methods: Method names; or, by label, a name, keywords of `solve`, or a function from problem to `Result`.
+        methods: Method names; or, by label, a name, keywords of `solve`, or a function of what the factory
+            made, which returns a `Result` or a dict of columns.
+        paired: Give every point the same generator in a trial, so that points differ by their parameters alone.
         measure: Turns a result into further columns.
         timed: Add the column `seconds`. Without it, the table is the same on every run.
         checkpoint: A file that keeps finished trials, so that the same call resumes.
@@ -71,9 +75,9 @@ def sweep(
         raise InputError("give either workers or a Dask client, not both")
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     trials, seed = whole_number(trials, "trials", at_least=1), whole_number(seed, "seed")
-    job = _Trial(factory, points, _methods(methods), trials, seed, measure, timed)
+    job = _Trial(factory, points, _methods(methods), trials, seed, paired, measure, timed)
     settings = {"factory": factory, "grid": list(axes.items()), "list of methods": list(job.methods.items())}
-    settings |= {"number of trials": trials, "seed": seed, "measure": measure, "timed": timed}
+    settings |= {"number of trials": trials, "seed": seed, "paired": paired, "measure": measure, "timed": timed}
 
     total = len(points) * trials
     with open_checkpoint(
@@ -92,6 +96,9 @@ def sweep(
         for number in range(total)
         for row in json.loads(finished[number])
     )
+    errors = frame.error.dropna()
+    if len(errors):
+        warnings.warn(f"{len(errors)} of {len(frame)} rows failed, the first with {errors.iloc[0]}", stacklevel=2)
     return frame.astype(dict.fromkeys(_NUMBERS, float))
 
 
@@ -102,13 +109,14 @@ class _Trial:
     methods: dict[str, Method]
     trials: int
     seed: int
+    paired: bool
     measure: Measure | None
     timed: bool
 
     def __call__(self, number: int) -> tuple[int, str]:
         """The rows of one trial, as JSON, so that fresh and resumed ones take the same path."""
         point = self.points[number // self.trials]
-        key = int.from_bytes(hashlib.sha256(fingerprint(point).encode()).digest()[:8])
+        key = int.from_bytes(hashlib.sha256(fingerprint({} if self.paired else point).encode()).digest()[:8])
         for_problem, for_solver = np.random.SeedSequence(self.seed, spawn_key=(key, number % self.trials)).spawn(2)
         try:
             problem = self.factory(np.random.default_rng(for_problem), **point)
@@ -132,21 +140,30 @@ class _Trial:
             keywords.update({"method": method} if isinstance(method, str) else method)
             result = solve(problem, **keywords)
         row: dict[str, Any] = {"seconds": perf_counter() - started} if self.timed else {}
-        if INTERRUPTED in (result.reason or ""):  # the solver kept its best so far, but this trial is unfinished
-            raise KeyboardInterrupt
-        row |= {key: getattr(result, key) for key in ("status", "objective", "bound", "gap")}
-        if result.has_allocation:
-            rates = result.rate[result.served]
-            row["served"] = len(rates)
-            if len(rates):
-                row |= {"worst_rate": rates.min(), "mean_rate": rates.mean(), "best_rate": rates.max()}
-        extra = {} if self.measure is None else self.measure(result)
+        extra = result
+        if isinstance(result, Result):
+            row |= _columns_of(result)
+            extra = {} if self.measure is None else self.measure(result)
+        if not isinstance(extra, Mapping):
+            raise InputError(f"expected a Result or a dict of columns, not a {type(extra).__name__}")
         for name, value in extra.items():
             if name in _COLUMNS or name in point or name in row:
-                raise InputError(f"measure returns {name!r}, which is a column already")
+                raise InputError(f"{name!r} is a column already")
             row[name] = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
         json.dumps(row)  # a value that cannot be stored fails this trial, not the sweep
         return row
+
+
+def _columns_of(result: Result) -> dict[str, Any]:
+    if INTERRUPTED in (result.reason or ""):  # the solver kept its best so far, but this trial is unfinished
+        raise KeyboardInterrupt
+    row = {key: getattr(result, key) for key in ("status", "objective", "bound", "gap")}
+    if result.has_allocation:
+        rates = result.rate[result.served]
+        row["served"] = len(rates)
+        if len(rates):
+            row |= {"worst_rate": rates.min(), "mean_rate": rates.mean(), "best_rate": rates.max()}
+    return row
 
 
 def _failure(error: Exception) -> dict[str, Any]:

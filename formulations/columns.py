@@ -60,6 +60,8 @@ def list_columns(problem: Problem, formulation: str) -> Columns:
     axes: tuple[str, ...]
     shape: tuple[int, ...]
     cell: Ints
+    vehicle: Ints
+    subframe: Ints
     subchannel: Ints
     if formulation == "full":
         axes, shape = AXES, problem.shape

@@ -114,6 +114,10 @@ class Channel:
         return self.tx_dbm + 2 * self.antenna_gain_dbi - self.noise_dbm - self.path_loss_db(distance_m)
 
 
+def as_channel(channel: Channel | str) -> Channel:
+    return channel if isinstance(channel, Channel) else Channel(channel)
+
+
 def links(
     channel: Channel, positions: Floats, senders: Ints, receivers: Ints, seed: int | None
 ) -> tuple[Floats, Floats]:

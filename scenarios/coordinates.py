@@ -9,11 +9,14 @@ from scipy.spatial import KDTree
 from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.errors import InputError
 from v2vopt.scenarios.snapshot import Snapshot
+from v2vopt.scenarios.text import warn
 from v2vopt.scenarios.trace_steps import RawStep
 
 COORDINATES = ("metres", "degrees")
 _LOOK_AHEAD = 200
 _APART = 0.5  # as degrees this is about 50 km, and as metres less than a car
+_SURELY_METRES = 20
+_FARTHEST_M = 1e6  # the projection shortens distances there by 1%
 _WGS84_RADIUS_M, _WGS84_ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3
 
 
@@ -57,6 +60,8 @@ def _shown_to_be_metres(steps: Iterator[RawStep]) -> Iterator[RawStep]:
         ]
         spacing = np.median(KDTree(points).query(points, k=2)[0][:, 1]) if len(points) > 1 else 0.0
         if beyond or spacing >= _APART or (len(points) == 1 and max(moved) >= _APART):
+            if not beyond and max(np.ptp(points, axis=0).max(), *moved) < _SURELY_METRES:
+                warn("the positions were read as metres; if they are degrees, pass --coordinates degrees")
             return chain(held, steps)
         if len(points) > 1 or len(held) >= _LOOK_AHEAD:
             break
@@ -73,4 +78,10 @@ def _project(points: Floats, origin: tuple[float, float]) -> Floats:
     outward, east = radius * np.cos(latitude) * (np.cos(longitude), np.sin(longitude))
     polar = radius * (1 - _WGS84_ECCENTRICITY_SQUARED) * np.sin(latitude)
     north = np.cos(latitude[0]) * (polar - polar[0]) - np.sin(latitude[0]) * (outward - outward[0])
+    away = np.sqrt(east**2 + (outward - outward[0]) ** 2 + (polar - polar[0]) ** 2)
+    if away.max() > _FARTHEST_M:
+        raise InputError(
+            f"the position {points[away.argmax() - 1].tolist()} is over {_FARTHEST_M / 1000:,.0f} km from the first, "
+            f"{list(origin)}; remove the stray one, or split the trace"
+        )
     return np.column_stack([east, north])[1:]

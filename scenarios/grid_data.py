@@ -6,6 +6,7 @@ from typing import Any
 
 from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.errors import InputError
+from v2vopt.scenarios.tables import heading
 
 MAX_ENTRIES = 50_000_000
 
@@ -15,6 +16,7 @@ QUANTITIES = {
     "rate": ("rate", "rates", "ratembps", "ratembits", "ratesmbps"),
     "sinr_linear": ("sinrlinear", "sinrlin"),
 }
+_LIKELY = ("sinr", "snr", "rate", "value", "weight")
 VALUES_FLAG = "--values sinr_db, --values sinr_linear or --values rate (values= in Python)"
 
 
@@ -42,6 +44,7 @@ def choose_values(named: dict[str, Any], unnamed: list[Any], wanted: str | None,
         raise InputError(f"there are {kind}s for both {' and '.join(named)}; choose one with --values")
     if named:
         raise InputError(f"--values is {wanted}, but the file's {kind} says {' and '.join(named)}")
+    unnamed = [name for name in unnamed if heading(name).startswith(_LIKELY)] or unnamed
     if len(unnamed) != 1:
         found = f"; found {', '.join(map(repr, unnamed))}" if unnamed else ""
         raise InputError(f"expected one {kind} named sinr_db or rate{found}")

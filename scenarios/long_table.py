@@ -9,7 +9,7 @@ from v2vopt.formulations.arrays import Floats, Ints, listing
 from v2vopt.formulations.errors import InputError
 from v2vopt.scenarios.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values
 from v2vopt.scenarios.numbers import parse_index, parse_number
-from v2vopt.scenarios.tables import RESOURCE_HEADINGS, Table, heading, warn_of_lookalikes
+from v2vopt.scenarios.tables import RESOURCE_HEADINGS, Table, warn_of_lookalikes
 from v2vopt.scenarios.text import warn
 
 NAMES = {**RESOURCE_HEADINGS, "cluster": ("cluster", "clusters", "clusterid"), **QUANTITIES}
@@ -69,10 +69,7 @@ def _value_column(table: Table, wanted: str | None) -> tuple[int, str]:
     assert table.header is not None
     cells, at = table.header.cells, table.header.position
     others = [cell for i, cell in enumerate(cells) if cell and i not in at.values()]
-    likely = [cell for cell in others if heading(cell).startswith(("sinr", "snr", "rate", "value", "weight"))]
-    title, quantity = choose_values(
-        {q: cells[at[q]] for q in QUANTITIES if q in at}, likely or others, wanted, "column"
-    )
+    title, quantity = choose_values({q: cells[at[q]] for q in QUANTITIES if q in at}, others, wanted, "column")
     ignored = [cell for cell in others if cell != title]
     if ignored:
         warn(f"these columns are not used: {listing(ignored)}")

@@ -6,6 +6,7 @@ from itertools import islice
 
 import numpy as np
 
+from v2vopt.formulations.arrays import listing
 from v2vopt.formulations.errors import InputError
 from v2vopt.scenarios.grid_data import QUANTITIES, VALUES_FLAG, GridData, check_size
 from v2vopt.scenarios.numbers import is_number, parse_number
@@ -13,11 +14,12 @@ from v2vopt.scenarios.tables import RESOURCE_HEADINGS, VEHICLE_HEADINGS, Row, Ta
 from v2vopt.scenarios.text import warn
 
 _HEAD_ROWS = 60
+_LEAST_COUNTED = 5  # fewer whole numbers may count up by chance
 _LONG_HEADINGS = {
     word
     for words in (RESOURCE_HEADINGS["subframe"], RESOURCE_HEADINGS["subchannel"], *QUANTITIES.values())
     for word in words
-}
+} | {"sinr", "snr", "slot", "value"}
 
 
 def read_matrix(table: Table, wanted: str | None) -> GridData:
@@ -64,27 +66,41 @@ def _layout(head: list[Row]) -> tuple[int, int, bool]:
     if not any(is_data):
         raise InputError("found neither a header with vehicle and subframe columns, nor rows of numbers")
     start = is_data.index(True)
+    start += _numbers_the_columns(rows[start], [cells for _, cells in rows[start + 1 :]])
     for row, cells in rows[:start]:
-        if len(cells) > 1 and _LONG_HEADINGS & set(map(heading, cells)):
+        words = [heading(cell) for cell in cells]
+        if len(cells) > 1 and (_LONG_HEADINGS & set(words) or {*VEHICLE_HEADINGS, "cluster"} & set(words[1:])):
             raise InputError(
-                f"row {row}: a table needs columns headed vehicle and subframe, but has {', '.join(cells)}"
+                f"row {row}: a table needs columns headed vehicle and subframe, and a matrix one column for each "
+                f"resource after its ids; this has {listing(cells)}"
             )
-
-    row, cells = rows[start]
-    rest = [cell for _, later in rows[start + 1 :] for cell in later[1:]]
-    if rest and _is_corner(cells[0]) and (cells[0] or _counts_up(cells[1:])):
-        start += 1
-    elif _counts_up(cells) and not all(cell.lstrip("-").isdecimal() for cell in rest):
-        warn(f"row {row} counts the columns, so it was read as a header")
-        start += 1
-    labelled = start > 0 and len(rows[start - 1][1]) == width and _is_corner(rows[start - 1][1][0])
+    labelled = start > 0 and len(rows[start - 1][1]) == width and _heads_ids(rows[start - 1][1])
     named = not any(is_number(cells[0]) for _, cells in rows[start:])
     return rows[start][0], margin, (labelled or named) and width > 1
 
 
-def _is_corner(cell: str) -> bool:
-    return heading(cell) in ("", *VEHICLE_HEADINGS)
+def _heads_ids(header: list[str]) -> bool:
+    """Whether the first heading is blank, names vehicles, or lacks the number that all the others have."""
+    numbered = [any(map(str.isdigit, cell)) for cell in header]
+    return heading(header[0]) in ("", *VEHICLE_HEADINGS) or (not numbered[0] and all(numbered[1:]))
 
 
-def _counts_up(cells: list[str]) -> bool:
-    return len(cells) > 1 and any(cells == [str(first + j) for j in range(len(cells))] for first in (0, 1))
+def _numbers_the_columns(first: Row, later: list[list[str]]) -> bool:
+    """Whether the first row with numbers is a header, as 0, 1, 2, ... is when pandas or a spreadsheet wrote it."""
+    row, cells = first
+    if not later:
+        return False
+    if cells[0] and heading(cells[0]) in VEHICLE_HEADINGS:
+        return True
+    skip = not is_number(cells[0])
+    count = len(cells) - skip
+    if count < 2 or not any(cells[skip:] == [str(base + j) for j in range(count)] for base in (0, 1)):
+        return False
+    if not cells[0]:
+        return True
+    whole = all(cell.lstrip("-").isdecimal() for cells in later for cell in cells[skip:])
+    if whole and later[0][skip : skip + 1] == [str(int(cells[-1]) + 1)]:  # the count goes on, so these are data
+        return False
+    is_header = not whole or count >= _LEAST_COUNTED
+    warn(f"row {row} counts the columns, and was read as {'a header' if is_header else 'a vehicle, not a header'}")
+    return is_header

@@ -9,8 +9,8 @@ from scipy.spatial import KDTree
 
 from v2vopt.formulations.arrays import Ints, finite_array, frozen, number, whole_number
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.channel import Channel, from_db, links
-from v2vopt.scenarios.schedule import check_grid, resources_in
+from v2vopt.scenarios.channel import Channel, as_channel, from_db, links
+from v2vopt.scenarios.schedule import check_grid, ids_of, resources_in
 from v2vopt.scenarios.snapshot import Snapshot, check_snapshot
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def evaluate(
     snapshot: Snapshot,
     schedule: Any,
     *,
-    channel: Channel | None = None,
+    channel: Channel | str = "winner-b1",
     range_m: float = 320.0,
     power_w: Any = None,
     seed: int = 0,
@@ -76,12 +76,12 @@ def evaluate(
     would fail even without interference; otherwise to interference if its SINR is under the threshold.
 
     Args:
-        schedule: A `Schedule` or a `Result`, whose vehicles are matched by id; or a pair of arrays
-            (subframe, subchannel) in the snapshot's order.
+        schedule: A `Schedule`, a `Result` or a table of one, whose vehicles are matched by id; or a pair of
+            arrays (subframe, subchannel) in the snapshot's order.
         power_w: Each vehicle's power. The default is the result's own, or else the channel's `tx_dbm`.
     """
     check_snapshot(snapshot)
-    channel, range_m, seed = channel or Channel(), number(range_m, "range_m", above=0), whole_number(seed, "seed")
+    channel, range_m, seed = as_channel(channel), number(range_m, "range_m", above=0), whole_number(seed, "seed")
     subframe, subchannel = resources_in(snapshot, schedule)
     share = _power_share(snapshot, schedule, power_w, channel)
     subchannels = int(subchannel[subframe >= 0].max(initial=0)) + 1
@@ -108,7 +108,7 @@ def evaluate(
 
 def _power_share(snapshot: Snapshot, schedule: Any, power_w: Any, channel: Channel) -> np.ndarray:
     """Each vehicle's power over the channel's own. Also checks that the schedule is one of this snapshot."""
-    ids = getattr(getattr(schedule, "problem", schedule), "vehicles", snapshot.vehicles)
+    ids = ids_of(schedule, snapshot)
     if len(snapshot) and set(ids).isdisjoint(snapshot.vehicles):
         raise InputError("the schedule has none of the snapshot's vehicle ids; to go by order, pass a pair of arrays")
     if power_w is None and getattr(schedule, "power_w", None) is not None:

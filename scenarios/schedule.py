@@ -38,9 +38,17 @@ class Schedule:
         return f"Schedule({len(self.vehicles)} vehicles, time={self.time:.15g})"
 
 
+def ids_of(given: Any, snapshot: Snapshot) -> tuple[Hashable, ...]:
+    """The vehicles that a schedule, a result or a table of one speaks of. Bare arrays follow the snapshot."""
+    ids = tuple(given["vehicle"]) if "vehicle" in getattr(given, "columns", ()) else None
+    if ids is not None and len(set(ids)) < len(ids):
+        raise InputError("the table has a vehicle twice; pass the rows of one time only")
+    return ids or getattr(getattr(given, "problem", given), "vehicles", snapshot.vehicles)
+
+
 def resources_in(snapshot: Snapshot, given: Any) -> tuple[Ints, Ints]:
-    """From a `Schedule` or `Result`, by id and with -1 for vehicles that it lacks; or from a pair of arrays."""
-    ids = getattr(getattr(given, "problem", given), "vehicles", snapshot.vehicles)
+    """The snapshot's subframes and subchannels, with -1 for the vehicles that `given` lacks."""
+    ids = ids_of(given, snapshot)
     subframe, subchannel = resources_of(given, len(ids))
     position = {vehicle: i for i, vehicle in enumerate(ids)}
     source = [position.get(vehicle, -1) for vehicle in snapshot.vehicles]

@@ -8,7 +8,7 @@ from v2vopt.formulations.arrays import Ints, frozen, number, one_of, whole_numbe
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
 from v2vopt.scenarios import placements
-from v2vopt.scenarios.channel import Channel
+from v2vopt.scenarios.channel import Channel, as_channel
 from v2vopt.scenarios.iterated_matching import IteratedMatching
 from v2vopt.scenarios.schedule import Schedule, check_grid, resources_in
 from v2vopt.scenarios.snapshot import Snapshot, check_snapshot
@@ -27,7 +27,7 @@ def schedule(
     subchannels: int = 7,
     *,
     method: str = "matching",
-    channel: Channel | None = None,
+    channel: Channel | str = "winner-b1",
     range_m: float = 320.0,
     time_limit: float | None = None,
     start: Any = None,
@@ -46,7 +46,7 @@ def schedule(
     check_snapshot(snapshot)
     check_grid(subframes, subchannels)
     one_of(method, SCHEDULERS, "method")
-    channel, range_m = channel or Channel(), number(range_m, "range_m", above=0)
+    channel, range_m = as_channel(channel), number(range_m, "range_m", above=0)
     rng, positions = np.random.default_rng(whole_number(seed, "seed")), snapshot.positions
     if start is not None and method in _PLACEMENTS:
         raise InputError(f"method={method!r} takes no start")

@@ -81,10 +81,13 @@ class Table:
             raise InputError("--sheet is for xlsx workbooks")
         else:
             self._delimiter = self._choose_delimiter()
-        self.header = self._find_header(self.rows())
+        self.header = self._find_header(self._all_rows())
 
     def rows(self) -> Iterator[Row]:
         """Every row that is neither blank nor a comment."""
+        return (row for row in self._all_rows() if not _is_remark(row[1]))
+
+    def _all_rows(self) -> Iterator[Row]:
         return self._text_rows(self._delimiter) if self._sheet is None else _sheet_rows(self._path, self._sheet)
 
     def body(self) -> Iterator[Row]:
@@ -108,6 +111,7 @@ class Table:
 
     def _find_header(self, rows: Iterator[Row]) -> Header | None:
         for row, cells in islice(rows, _HEAD_ROWS):
+            cells = cells[cells[0] == "#" and self._delimiter == " " :]  # as numpy.savetxt writes a header
             headings = [heading(cell) for cell in cells]
             position = {}
             for name, accepted in self._names.items():
@@ -126,13 +130,15 @@ class Table:
     def _choose_delimiter(self) -> str:
         heads = {}
         for delimiter in _DELIMITERS:
+            self._delimiter = delimiter
             try:
                 heads[delimiter] = list(islice(self._text_rows(delimiter), _HEAD_ROWS))
             except _Unparsable:
                 continue
             if self._find_header(iter(heads[delimiter])):
                 return delimiter
-        for delimiter, head in heads.items():
+        for delimiter, rows in heads.items():
+            head = [row for row in rows if not _is_remark(row[1])]
             if head and len(head[-1][1]) > 1 and 2 * sum(len(cells) > 1 for _, cells in head) >= len(head):
                 return delimiter
         return ","
@@ -143,7 +149,7 @@ class Table:
             try:
                 for raw in reader:
                     cells = list(map(_tidy, raw))
-                    if any(cells) and not _is_remark(cells):
+                    if any(cells):
                         yield reader.line_num, cells
             except csv.Error as error:
                 raise _Unparsable(f"row {reader.line_num} cannot be split into cells: {error}") from None
@@ -170,7 +176,8 @@ class _Unparsable(InputError):
 
 
 def _is_remark(cells: list[str]) -> bool:
-    return cells[0].startswith(("#", "sep=")) and not any(cells[1:])
+    """An id may begin with #, so in a row of several cells a space must follow it."""
+    return cells[0][:2] in ("#", "# ") or (cells[0].startswith(("#", "sep=")) and not any(cells[1:]))
 
 
 def _lines(file: IO[str], delimiter: str) -> Iterator[str]:
@@ -198,7 +205,7 @@ def _sheet_rows(path: Path, name: str) -> Iterator[Row]:
         try:
             for row, values in enumerate(sheet.iter_rows(values_only=True), start=1):
                 cells = ["" if value is None else _cell_text(value) for value in values]
-                if any(cells) and not _is_remark(cells):
+                if any(cells):
                     yield row, cells
         except (SyntaxError, ValueError, IndexError) as error:
             raise InputError(f"sheet {name!r} is damaged ({error})") from None

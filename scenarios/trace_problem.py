@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from v2vopt.formulations.arrays import Floats, Ints, number, whole_number
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
-from v2vopt.scenarios.channel import Channel, from_db, links
+from v2vopt.scenarios.channel import Channel, as_channel, from_db, links
 from v2vopt.scenarios.grid_data import check_size
 from v2vopt.scenarios.schedule import check_grid, resources_in
 from v2vopt.scenarios.snapshot import Snapshot, check_snapshot
@@ -21,7 +21,7 @@ def problem_from_snapshot(
     subframes: int = 100,
     subchannels: int = 7,
     *,
-    channel: Channel | None = None,
+    channel: Channel | str = "winner-b1",
     range_m: float = 320.0,
     current: Any = None,
     seed: int | None = None,
@@ -44,7 +44,7 @@ def problem_from_snapshot(
     check_size((len(snapshot), subframes, subchannels))
     if not len(snapshot):
         raise InputError(f"the step at time {snapshot.time:.15g} has no vehicles")
-    channel, range_m = channel or Channel(), number(range_m, "range_m", above=0)
+    channel, range_m = as_channel(channel), number(range_m, "range_m", above=0)
     seed = None if seed is None else whole_number(seed, "seed")
     idle = np.full(len(snapshot), -1)
     subframe, subchannel = (idle, idle) if current is None else resources_in(snapshot, current)

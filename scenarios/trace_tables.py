@@ -17,12 +17,14 @@ from v2vopt.scenarios.trace_steps import RawStep, parse_time
 TIME_HEADINGS = ("time", "timesteptime", "times", "timestamp", "datetime", "timestep", "simtime", "t")
 _LONGITUDE = ("longitude", "lon", "lng", "long", "longitudedeg", "londeg")
 _LATITUDE = ("latitude", "lat", "latitudedeg", "latdeg")
-NAMES = {
+NAMES: dict[str, tuple[str, ...]] = {
     "time": TIME_HEADINGS,
     "vehicle": (*VEHICLE_HEADINGS, "carid", "car", "nodeid", "node", "deviceid", "device", "name"),
     "x": ("x", "vehiclex", "xm", "posx", "xpos", *_LONGITUDE),
     "y": ("y", "vehicley", "ym", "posy", "ypos", *_LATITUDE),
 }
+REQUIRED = tuple(NAMES)
+NAMES["date"] = ("date",)
 MAX_GAP_S = 30.0  # a vehicle that is silent for longer has left
 _DEFAULT_STEP_S = 1.0
 
@@ -40,7 +42,7 @@ def table_steps(table: Table, step_s: float | None) -> Iterator[RawStep]:
     decimal = table.decimal_mark(table.body(), lambda cells: [cells[at[name]] for name in ("x", "y", "time")])
 
     def fixes() -> Iterator[Fix]:
-        return _fixes(table, at, decimal)
+        return _located(_fixes(table, at, decimal)) if degrees else _fixes(table, at, decimal)
 
     in_order, staggered = _survey(fixes(), degrees)
     with closing(sqlite3.connect("", check_same_thread=False)) as spool:  # "" is a temporary file
@@ -54,7 +56,10 @@ def table_steps(table: Table, step_s: float | None) -> Iterator[RawStep]:
 
         if step_s is None and (staggered if in_order else _survey(ordered(), degrees)[1]):
             step_s = _DEFAULT_STEP_S
-            warn(f"the vehicles' time stamps differ, so positions are interpolated every {step_s:g} s (see --step)")
+            warn(
+                f"the vehicles' time stamps differ, so positions are interpolated every {step_s:g} s, over gaps of "
+                f"up to {MAX_GAP_S:g} s; for a sparser log, give its interval with --step"
+            )
         steps = _by_stamp(ordered())
         for time, points in steps if step_s is None else _resampled(steps, step_s, degrees):
             yield RawStep(time, list(points), list(points.values()), degrees)
@@ -70,7 +75,7 @@ def _implied_header(table: Table) -> Header:
             return Header(
                 row - 1,
                 ["time", "id", "x", "y", *["other"] * (len(cells) - 4)],
-                dict(zip(NAMES, range(4), strict=True)),
+                dict(zip(REQUIRED, range(4), strict=True)),
             )
         if sum(map(bool, cells)) >= 3:
             raise InputError(
@@ -85,15 +90,26 @@ def _fixes(table: Table, at: dict[str, int], decimal: str) -> Iterator[Fix]:
     stamp, time = None, 0.0
     for row, cells in table.body():
         vehicle, x, y = cells[at["vehicle"]], cells[at["x"]], cells[at["y"]]
-        if cells[at["time"]] != stamp:
-            stamp = cells[at["time"]]
-            time = parse_time(stamp, decimal, row)
+        text = cells[at["time"]]
+        if "date" in at and ":" in text[:3]:  # a time of day
+            text = f"{cells[at['date']].split(' ')[0]} {text.zfill(8)}"
+        if text != stamp:
+            stamp, time = text, parse_time(text, decimal, row)
         if vehicle:
             yield time, from_text(vehicle), parse_number(x, decimal, row, "x"), parse_number(y, decimal, row, "y"), row
         elif x or y:
             raise InputError(f"row {row}: the vehicle is empty")
         else:
             yield time, "", 0.0, 0.0, row
+
+
+def _located(fixes: Iterator[Fix]) -> Iterator[Fix]:
+    """A GPS receiver that has no fix yet writes latitude and longitude 0."""
+    for time, vehicle, x, y, row in fixes:
+        if vehicle and x == y == 0:
+            warn("rows at latitude 0 and longitude 0 mean no fix, and were skipped")
+        else:
+            yield time, vehicle, x, y, row
 
 
 def _survey(fixes: Iterator[Fix], degrees: bool | None) -> tuple[bool, bool]:
@@ -103,8 +119,10 @@ def _survey(fixes: Iterator[Fix], degrees: bool | None) -> tuple[bool, bool]:
     for time, vehicle, *_ in fixes:
         if time < last:
             return False, False
+        if degrees and 0 < time - last < 1e-3 and 2e4 < time < 8e4 and stamps == 1:
+            raise InputError(f"the time {time:.15g} looks like a spreadsheet's day number; format it as a date")
         last, stamps = time, stamps + (time > last)
-        if vehicle in seen and time - seen[vehicle][0] <= MAX_GAP_S:
+        if vehicle in seen:
             skipped = stamps - seen[vehicle][1] > 1
             skips, follows = skips + skipped, follows + (not skipped)
         if vehicle:
@@ -136,14 +154,14 @@ def _resampled(
     for time, points in steps:
         for vehicle, (x, y) in points.items():
             before, x0, y0 = latest.get(vehicle, (-math.inf, x, y))
-            if time - before <= max(MAX_GAP_S, step_s):
+            if time - before <= max(MAX_GAP_S, 2 * step_s):
                 dx = (x - x0 + 180) % 360 - 180 if degrees else x - x0
                 for tick in range(math.floor(before / step_s) + 1, math.floor(time / step_s) + 1):
                     part = (tick * step_s - before) / (time - before)
                     pending.setdefault(tick, {})[vehicle] = x0 + part * dx, y0 + part * (y - y0)
             pending.setdefault(round(time / step_s), {}).setdefault(vehicle, (x, y))
             latest[vehicle] = time, x, y
-        settled = time - max(MAX_GAP_S, step_s) - step_s
+        settled = time - max(MAX_GAP_S, 2 * step_s) - step_s
         while pending and (tick := min(pending)) * step_s < settled:
             yield round(tick * step_s, 9), pending.pop(tick)
             latest = {name: fix for name, fix in latest.items() if fix[0] >= settled}

@@ -57,7 +57,9 @@ def read_trace(
                 raise InputError("--step, --sheet and --decimal are for tables, not for XML")
             steps = xml_steps(path, encoding)
         else:
-            table = Table(path, trace_tables.NAMES, trace_tables.NAMES, encoding=encoding, sheet=sheet, decimal=decimal)
+            table = Table(
+                path, trace_tables.NAMES, trace_tables.REQUIRED, encoding=encoding, sheet=sheet, decimal=decimal
+            )
             steps = trace_tables.table_steps(table, step_s)
         before, after, found = None, None, False
         for snapshot in in_metres(steps, coordinates):

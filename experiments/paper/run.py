@@ -2,6 +2,7 @@
 
 import json
 import platform
+from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -28,9 +29,12 @@ class Run:
     workers: int | None = None
     client: Any = None
 
-    def begin(self) -> None:
-        """Record the seed and versions, unless the folder holds another run, which must not be overwritten."""
+    def begin(self, names: Iterable[str]) -> None:
+        """Record the seed and versions, unless that means overwriting another run, or other files of these names."""
         record, settings = self.folder / "run.json", {"trials": self.trials, "seed": self.seed}
+        foreign = [] if record.exists() else [path for name in names for path in self.folder.glob(f"{name}.*")]
+        if foreign:
+            raise InputError(f"{foreign[0]} is not from an earlier run, and might be overwritten; choose another --out")
         try:
             earlier = json.loads(record.read_text(encoding="utf-8-sig")) if record.exists() else settings
             if {name: earlier[name] for name in settings} != settings:

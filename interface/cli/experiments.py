@@ -33,6 +33,8 @@ def reproduce(
     out: Path, trials: int, seed: int, only: tuple[str, ...], workers: int | None, scheduler: str | None
 ) -> None:
     """Regenerate the paper's figures 5 to 8, and further studies."""
+    import pandas as pd
+
     from v2vopt.experiments.paper import figures, studies
     from v2vopt.experiments.paper.run import Run
 
@@ -42,7 +44,7 @@ def reproduce(
     tables = {}
     with dask_client(scheduler) as client:
         run = Run(out, trials, seed, workers, client)
-        run.begin()
+        run.begin([*_FIGURES, *_STUDIES, "published_vs_measured"])
         for name in filter(wanted.__contains__, _FIGURES + _STUDIES):
             started = perf_counter()
             tables[name] = getattr(figures if name in _FIGURES else studies, name)(run)
@@ -54,7 +56,12 @@ def reproduce(
             echo(f"{name}: written to {out} in {perf_counter() - started:.1f} s", err=True)
 
     if wanted & set(_FIGURES[1:]):
-        comparison = figures.published_against_measured(tables)
+        earlier = {
+            name: pd.read_csv(path, float_precision="round_trip")
+            for name in _FIGURES
+            if (path := out / f"{name}.csv").exists()
+        }
+        comparison = figures.published_against_measured(earlier | tables)
         write_frame(comparison, out / "published_vs_measured.csv")
         judged = comparison.dropna(subset="within")
         furthest = judged.loc[judged.difference.abs().groupby([judged.figure, judged.method], sort=False).idxmax()]

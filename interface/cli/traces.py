@@ -87,7 +87,7 @@ def schedule(
         "channel": vo.Channel(model, leakage_db=leakage_db, shadowing_db=shadowing_db),
         "range_m": range_m,
     }
-    given = None if own is None else vo.read_schedules(own)
+    given = None if own is None else _own_schedules(own, subframes, subchannels)
     totals: dict[str, vo.Reception] = {}
     first, previous, steps = None, None, 0
     with ExitStack() as stack:
@@ -118,12 +118,31 @@ def schedule(
         vo.plot_reception(*first, totals, plot)
 
 
+def _own_schedules(path: Path, subframes: int, subchannels: int) -> dict[float, vo.Schedule]:
+    try:
+        schedules = vo.read_schedules(path)
+    except vo.InputError as error:
+        remedy = " (that flag is for the trace; save this table alone as plain UTF-8 CSV)" * ("--" in str(error))
+        raise vo.InputError(f"{error}{remedy}") from None
+    if any(own.subframe.max() >= subframes or own.subchannel.max() >= subchannels for own in schedules.values()):
+        raise vo.InputError(
+            f"{path} uses a resource outside --subframes {subframes} and --subchannels {subchannels}, counted from 0"
+        )
+    return schedules
+
+
 def _snapshots(trace: Path, span: list[float | None] | None, reading: dict[str, Any]) -> Iterator[vo.Snapshot]:
     if span is None:
         yield vo.read_snapshot(trace, **reading)
         return
     with closing(vo.read_trace(trace, start=span[0], end=span[1], **reading)) as snapshots:
-        yield from filter(len, snapshots)
+        last = None
+        try:
+            for last in filter(len, snapshots):
+                yield last
+        except vo.InputError as error:
+            remedy = "" if last is None else f"; --time ..{last.time:.15g} schedules the steps before that"
+            raise vo.InputError(f"{error}{remedy}") from None
 
 
 def _report(first: vo.Snapshot, steps: int, totals: dict[str, vo.Reception], as_json: bool) -> None:
@@ -145,4 +164,4 @@ def _report(first: vo.Snapshot, steps: int, totals: dict[str, vo.Reception], as_
     echo(f"{len(first)} vehicles at time {first.time:.15g} s{later}: {intended:,} intended receptions\n")
     echo_frame(table.rename(columns={name: f"lost: {name}" for name in totals[_OURS].lost} | {"prr": "PRR"}), 4)
     if not intended:
-        echo("\nNo two vehicles are in range of each other, so there is no PRR.")
+        echo("\nNo two vehicles are in range of each other, so there is no PRR. --time chooses another step.")

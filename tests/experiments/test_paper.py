@@ -49,5 +49,10 @@ def test_reproduce_writes_everything(run):
     assert tables["breaks"].query("study == 'budget_share' and value < 1").measured.min() > 0
     assert json.loads(Path("out/run.json").read_text())["versions"]["highspy"]
 
+    before = Path("out/published_vs_measured.csv").read_text()
+    run("reproduce", "--out", "out", "--trials", 8, "--only", "figure6")
+    assert Path("out/published_vs_measured.csv").read_text() == before
+    Path("figure7.csv").write_text("precious")
+    assert (run("reproduce", "--out", ".").exit_code, Path("figure7.csv").read_text()) == (2, "precious")
     refused = run("reproduce", "--out", "out", "--trials", 9)
     assert (refused.exit_code, "--trials 8 --seed 0" in refused.stderr) == (2, True)

@@ -103,6 +103,31 @@ def test_other_parameters_are_refused(tmp_path, change, named):
     pd.testing.assert_frame_equal(vo.sweep(**given | {"factory": drawing(4)}), first)
 
 
+def test_settings_that_a_factory_reads_count_and_its_logs_do_not(tmp_path):
+    settings, log, counts = {"size": 3}, [], {"calls": 0}
+
+    def draw(rng):
+        return [rng.random(settings["size"]) for _ in range(2)]
+
+    def factory(rng):
+        log.append(1)
+        counts["calls"] += 1
+        return vo.Problem(draw(rng))
+
+    for _ in range(2):
+        vo.sweep(factory, workers=1, checkpoint=tmp_path / "c")
+    assert log == [1]
+    settings["size"] = 4
+    with pytest.raises(vo.InputError, match="different factory"):
+        vo.sweep(factory, workers=1, checkpoint=tmp_path / "c")
+
+
+def test_paired_points_share_their_draws_and_a_method_may_return_columns():
+    methods = {"own": lambda drawn: {"drawn": drawn}}
+    table = vo.sweep(lambda rng, n: rng.random(), {"n": [1, 2]}, methods, 2, paired=True, workers=1)
+    assert table.drawn[0] == table.drawn[2] != table.drawn[1] == table.drawn[3]
+
+
 def test_other_files_are_left_alone(tmp_path):
     (tmp_path / "notes").write_text("precious " * 99)
     with closing(sqlite3.connect(tmp_path / "other")) as database:
@@ -114,6 +139,7 @@ def test_other_files_are_left_alone(tmp_path):
         assert path.read_bytes() == before
 
 
+@pytest.mark.filterwarnings("ignore:3 of 4 rows failed")
 def test_failures_are_recorded_and_measures_add_columns(capsys):
     methods = {"fine": {"method": "lp"}, "broken": lambda problem: 1 / 0}
     table = vo.sweep(

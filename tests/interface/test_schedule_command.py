@@ -38,6 +38,7 @@ def test_a_written_schedule_evaluates_to_the_same(run, trace):
     run(*words, "-o", "out.csv")
     ours, yours = json.loads(run(*words, "--evaluate", "out.csv", "--json").stdout)["schedulers"]
     assert yours == ours | {"scheduler": "yours"}
+    assert "outside --subframes 1" in run("schedule", trace, "--subframes", 1, "--evaluate", "out.csv").stderr
 
 
 @pytest.mark.parametrize(

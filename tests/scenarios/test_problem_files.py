@@ -21,6 +21,8 @@ SAVED = {
     "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "decomposed": CLEAN.replace("é", "e\N{COMBINING ACUTE ACCENT}", 1).encode(),
+    "savetxt": ("# " + CLEAN.replace(",", " ")).encode(),
+    "comments": ("# first run, dry\n" + CLEAN + "# end, 4 rows\n").encode(),
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "gzip": gzip.compress(CLEAN.encode()),
     "semicolons": GERMAN.encode(),
@@ -117,12 +119,20 @@ def test_decibels_and_linear_sinr(read):
         ("Run 3\ns1;s2;s3;s4\n1,0;2;3;4;\n5;6;7;8;\n", (0, 1)),
         (",0,1,2,3\n10,1,2,3,4\n11,5,6,7,8\n", ("10", "11")),
         ("vehicle,a,b,c,d\n10,1,2,3,4\n11,5,6,7,8\n", ("10", "11")),
+        ("UE,sf1,sf2,sf3,sf4\n10,1,2,3,4\n11,5,6,7,8\n", ("10", "11")),
+        ("# run 3, dry\n1,2,3,4\n5,6,7,8\n", (0, 1)),
         ("car,1,2,3,4\nbus,5,6,7,8\n", ("car", "bus")),
     ],
 )
 def test_plain_matrices(read, text, vehicles):
     problem = read(text, values="rate", subchannels=2)
     assert (problem.vehicles, problem.rates.tolist()) == (vehicles, [[[1, 2], [3, 4]], [[5, 6], [7, 8]]])
+
+
+@pytest.mark.parametrize("text", ["0,1,2,3,4\n9,8,7,6,5\n", "UE,1,2,3,4,5\na,9,8,7,6,5\n"])
+def test_a_header_that_counts_the_columns(read, text):
+    with pytest.warns(vo.InputWarning, match="read as a header"):
+        assert read(text, values="rate").rates.ravel().tolist() == [9, 8, 7, 6, 5]
 
 
 def test_array_files(read):
@@ -160,6 +170,8 @@ def test_array_files(read):
         ("vehicle,subframe,sinr_db,rate\na,0,1,2\n", {}, "both .* --values"),
         ("vehicle,subframe,rate,rate\na,0,1,2\n", {}, "two columns"),
         ("car,subframe,rate\na,0,1\n", {"values": "rate"}, "columns headed vehicle and subframe"),
+        ("ue,slot,rb,sinr\n1,0,0,9\n", {"values": "sinr_db"}, "this has ue, slot"),
+        (",vehicle,s1,s2\n0,7,1,2\n", {"values": "rate"}, "columns headed vehicle and subframe"),
         (CLEAN, {"values": "sinr_db"}, "says rate"),
         (CLEAN, {"power": vo.PowerControl()}, "need the SINR"),
         (CLEAN, {"encoding": "klingon"}, "no text encoding"),

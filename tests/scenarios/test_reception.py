@@ -67,6 +67,15 @@ def test_against_a_naive_loop(channel):
     assert reception.prr == fates.count("received") / len(fates)
 
 
+def test_a_table_is_matched_by_id_and_a_channel_by_name():
+    found = vo.Schedule(0.0, ROW.vehicles, np.array([0, 0, 1]), np.zeros(3, dtype=int))
+    assert (
+        vo.evaluate(ROW, found.to_frame()[::-1], channel="urban")
+        .to_frame()
+        .equals(vo.evaluate(ROW, found, channel=vo.Channel("urban")).to_frame())
+    )
+
+
 def test_a_result_is_matched_by_id_and_brings_its_powers():
     power = vo.PowerControl(levels_dbm=[10])
     result = vo.solve(vo.Problem.from_sinr(np.ones((3, 3)), vehicles="cab", power=power))

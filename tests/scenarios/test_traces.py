@@ -78,12 +78,33 @@ def test_degrees_become_metres(read):
     ):
         with pytest.raises(vo.InputError, match="--coordinates"):
             read(unmarked)
-    assert read("0,a,5,1\n1,a,15,1\n")[1] == (1, {"a": [15, 1]})
+    assert read("0,a,5,1\n1,a,35,1\n")[1] == (1, {"a": [35, 1]})
+    with pytest.warns(vo.InputWarning, match="read as metres"):
+        read("0,munich,11.5,48.1\n0,berlin,13.4,52.5\n")
+
+
+def test_a_row_without_a_gps_fix_does_not_move_the_origin(read):
+    with pytest.warns(vo.InputWarning, match="no fix"):
+        steps = read("time,id,lon,lat\n0,c,0,0\n0,a,13,52\n0,b,13,52.001\n")
+    assert steps == [(0, {"a": [0, 0], "b": pytest.approx([0, 111.267], abs=0.005)})]
+
+
+@pytest.mark.parametrize(
+    ("columns", "stamps"),
+    [
+        ("time", ["1717199999000", "1717200000000"]),
+        ("time", ["31.05.2024 23:59:59", "2024/06/01 00:00:00"]),
+        ("date,time", ["2024-05-31,23:59:59", "2024-06-01,0:00:00"]),
+    ],
+)
+def test_time_stamps_across_midnight(read, columns, stamps):
+    steps = read(f"{columns},id,x,y\n" + "".join(f"{stamp},a,500,0\n" for stamp in stamps))
+    assert [time for time, _ in steps] == [1717199999, 1717200000]
 
 
 def test_gps_stamps_that_differ_are_interpolated(read):
     fixes = [(0.0, "a", 0), (2.0, "a", 2), (0.75, "b", 3), (1.75, "b", 7)]
-    log = "".join(f"2024-05-31T12:00:{t:05.2f}Z,{name},0,{metres / 111319.49}\n" for t, name, metres in fixes)
+    log = "".join(f"2024-05-31T12:00:{t:05.2f}Z,{name},0,{9 + metres / 111319.49}\n" for t, name, metres in fixes)
     with pytest.warns(vo.InputWarning, match="interpolated"):
         steps = read("timestamp,device,latitude,longitude\n" + log)
     assert [time - 1717156800 for time, _ in steps] == [0, 1, 2]
@@ -101,6 +122,8 @@ def test_gps_stamps_that_differ_are_interpolated(read):
         (TABLE + "01/02/2024,d,1,5\n", {}, "row 6: the time"),
         (TABLE, {"coordinates": "degrees"}, "no longitude"),
         ("time,id,speed\n0,a,1\n", {}, "needs columns"),
+        ("time,id,lon,lat\n0,a,13,52\n0,b,1,2\n", {}, "over 1,000 km"),
+        ("time,id,lon,lat\n45425.5,a,13,52\n45425.500012,a,13,52\n", {}, "day number"),
         ("", {}, "no rows"),
         (gzip.compress(fcd(STEPS).encode())[:-30], {}, "truncated"),
         (fcd(STEPS[::-1]), {}, "line 3: the time 0 does not follow 1"),
