@@ -105,7 +105,7 @@ class Block:
         for axis, size in zip(self.axes, self.upper.shape, strict=True):
             row = row * size + edges[axis]
         index = tuple(edge if size > 1 else 0 for edge, size in zip(edges, self.weights.shape, strict=True))
-        return row, np.broadcast_to(self.weights[index], row.shape)
+        return row, self.weights[index] + np.zeros(row.shape)
 
     def on_grid(self, by_row: np.ndarray) -> np.ndarray:
         """One value for each row, laid out to broadcast over [vehicle, subframe, subchannel]."""

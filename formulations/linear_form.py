@@ -70,7 +70,7 @@ class LinearForm:
     extras: tuple[Extra, ...] = ()
     maximise: bool = True
     offset: float = 0.0
-    fixed: Floats | None = None  # for each choice, the value that a user fixed it at, or NaN
+    own_bounds: Floats | None = None  # [lower or upper, choice], where a user has changed them from 0 and 1
 
     @property
     def formulation(self) -> str:
@@ -96,8 +96,8 @@ class LinearForm:
         """
         n = len(self.columns)
         lower, upper = np.zeros(n), np.full(n, np.inf if relax else 1.0)
-        if self.fixed is not None:
-            lower, upper = np.fmax(lower, self.fixed), np.fmin(upper, self.fixed)
+        if self.own_bounds is not None:
+            lower, upper = self.own_bounds[0], np.where(self.own_bounds[1] < 1, self.own_bounds[1], upper)
         return (
             np.append(lower, [extra.lower for extra in self.extras]),
             np.append(upper, [extra.upper for extra in self.extras]),

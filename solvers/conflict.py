@@ -45,7 +45,7 @@ def describe_conflict(form: LinearForm, clock: Clock) -> str:
     if len(vehicles):
         text += f"; vehicles involved: {listing((form.problem.vehicles[i] for i in vehicles), 30)}"
     causes = masks_on(form.problem, vehicles)
-    if form.fixed is not None:
+    if form.own_bounds is not None:
         causes.append("fixed variables")
     return f"{text}; also limited by {' and '.join(causes)}" if causes else text
 

@@ -21,6 +21,7 @@ class Occupancy:
         self._users = np.zeros((len(problem.cluster_names), s + 1), dtype=np.float32)  # the last is for -1
         self._memberships: dict[bytes, tuple[Ints, np.ndarray]] = {}
         self.packing = [b for blocks in problem._restrictions.rows.values() for b in blocks if b.is_packing]
+        self.has_rows_across_subframes = any(1 not in block.axes for block in self.packing)
         self._loads = [np.zeros(block.upper.size) for block in self.packing]
         self._counts = [np.broadcast_to(block.weights.any(axis=(1, 2)), n) for block in self.packing]
 
@@ -28,6 +29,19 @@ class Occupancy:
         """Seat vehicles that have no resource, each in a different subframe or at -1."""
         self.subframe[vehicles], self.subchannel[vehicles] = subframe, subchannel
         self._count(vehicles, +1)
+
+    def place_if_open(self, vehicle: int, subframe: int) -> None:
+        """Seat a vehicle on the best subchannel of a free subframe that the packing rows still have room for."""
+        usable, k = self.problem._restrictions.usable, self.problem.shape[2]
+        fits = np.ones(k, dtype=bool) if usable is None else usable[vehicle, subframe].copy()
+        edges = np.full(k, vehicle), np.full(k, subframe), np.arange(k)
+        for block, load, counts in zip(self.packing, self._loads, self._counts, strict=True):
+            if counts[vehicle]:
+                row, weights = block.entries(*edges)
+                fits &= load[row] + weights <= block.upper.ravel()[row] * (1 + TOLERANCE)
+        if fits.any():
+            best = np.where(fits, self.problem.rates[vehicle, subframe], -np.inf).argmax()
+            self.place(*(axis[best : best + 1] for axis in edges))
 
     def lift(self, vehicles: Ints) -> None:
         """Take away the resources of vehicles of one cluster."""
@@ -68,9 +82,12 @@ class Occupancy:
 
     def _membership(self, vehicles: Ints) -> tuple[Ints, np.ndarray]:
         """The clusters that these vehicles are in, and the dense [vehicle, cluster] incidence on those."""
+        starts, indices = self._clusters_of.indptr, self._clusters_of.indices
+        if len(vehicles) == 1:
+            clusters = indices[starts[vehicles[0]] : starts[vehicles[0] + 1]]
+            return clusters, np.ones((1, len(clusters)), dtype=np.float32)
         key = vehicles.tobytes()
         if key not in self._memberships:
-            starts, indices = self._clusters_of.indptr, self._clusters_of.indices
             count = starts[vehicles + 1] - starts[vehicles]
             entry = np.repeat(starts[vehicles + 1] - count.cumsum(), count) + np.arange(count.sum())
             clusters, column = np.unique(indices[entry], return_inverse=True)

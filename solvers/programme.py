@@ -17,6 +17,7 @@ from v2vopt.solvers.verify import audit
 
 INTEGRALITY = 1e-6
 CONTINUOUS_GAP = 1e-6  # with a continuous power budget, "optimal" means proved to within this
+_NEAR_TIE = 1e-5
 _MAX_TANGENTS = 200
 _CUTS = f"further {TANGENT}s"
 
@@ -29,6 +30,8 @@ def solve_programme(runner: Runner, task: Task) -> Answer:
     ones = form.padded(np.ones(len(form.columns)))
     counting = replace(task, cost=ones, gap=0.0, clock=task.clock.share(0.5))
     most = _call(runner, counting)
+    if most.status == "unknown" and counting.clock.expired:  # the number served comes first, so it gets the rest too
+        most = _call(runner, replace(counting, clock=task.clock))
     if task.relax and most.status == "optimal" and most.allocation is None:
         # The LP is to relax the ILP, so both must serve the same number of vehicles.
         most = _call(runner, replace(counting, relax=False))
@@ -60,6 +63,10 @@ def _worst_then_sum(runner: Runner, task: Task) -> Answer:
     first = _call(runner, replace(task, clock=task.clock.share(0.8)))
     if first.allocation is None or first.values is None or not (first.values > 0.5).any():
         return first
+    if first.status == "optimal" and not task.relax:
+        first = _past_near_ties(runner, task, first)
+    assert first.allocation is not None
+    assert first.values is not None
     below = form.columns.rate < form.columns.rate[first.values > 0.5].min()
     rows = (*task.rows, Rows.of("below_worst", form.padded(below.astype(float)), upper=0))
     second = _call(runner, replace(task, cost=form.padded(form.columns.value), rows=rows, start=first.values))
@@ -71,6 +78,23 @@ def _worst_then_sum(runner: Runner, task: Task) -> Answer:
     objective = worst if second.allocation is None else None
     reason = first.reason or second.reason
     return replace(second, status=status, objective=objective, bound=bound, reason=reason, duals=first.duals)
+
+
+def _past_near_ties(runner: Runner, task: Task, answer: Answer) -> Answer:
+    """Tolerances cannot tell close rates apart, so ask outright for a better worst rate where one is near."""
+    form, rate = runner._form, runner._form.columns.rate
+    while answer.values is not None:
+        worst = rate[answer.values > 0.5].min()
+        if not ((rate > worst) & (rate - worst <= _NEAR_TIE * np.abs(rate).max())).any():
+            break
+        above = Rows.of("above_worst", form.padded((rate <= worst).astype(float)), upper=0)
+        better = _call(runner, replace(task, rows=(*task.rows, above), start=None))
+        if better.status == "infeasible":
+            break
+        if better.status != "optimal":
+            return replace(answer, status="feasible", reason=better.reason)
+        answer = better
+    return answer
 
 
 def _outer_approximation(runner: Runner, task: Task) -> Answer:

@@ -15,7 +15,7 @@ from v2vopt.solvers.answer import Answer
 from v2vopt.solvers.anytime.dispatch import solve_anytime, starting_allocation
 from v2vopt.solvers.backends.build import BACKENDS, backend_with, model_class
 from v2vopt.solvers.backends.highs import Direct, check_options
-from v2vopt.solvers.backends.model import Model, NonlinearError
+from v2vopt.solvers.backends.model import Model
 from v2vopt.solvers.backends.task import Runner, Task
 from v2vopt.solvers.baselines import solve_in_turn
 from v2vopt.solvers.clock import Clock
@@ -90,7 +90,7 @@ def solve(
         make = Direct if backend == "highs" else model_class(backend)
         task = Task(Clock(time_limit), method == "lp", gap, seed, solver=solver, options=solver_options or {})
         runner = make(compile_problem(problem, formulation)) if model is None else model
-        return _solve_model(runner, task, method, backend, extended=model is not None and bool(model._changes()))
+        return _solve_model(runner, task, method, backend, given=model is not None)
     if needs_model:
         raise InputError(f'method={method!r} solves no model, so it takes no backend or solver; "ilp" and "lp" do')
 
@@ -129,14 +129,14 @@ def _check_graph(problem: Problem, formulation: str | None) -> None:
         raise InputError('the graph method works on the reduced formulation; for the full one use "ilp" or "lp"')
 
 
-def _solve_model(runner: Runner, task: Task, method: str, backend: str, extended: bool) -> Result:
-    problem, form = runner._form.problem, runner._form
-    if extended and isinstance(runner, Model):
-        try:
-            form = runner._current_form()
-        except NonlinearError:
-            if task.solver is None:
-                raise
+def _solve_model(runner: Runner, task: Task, method: str, backend: str, given: bool) -> Result:
+    problem = runner._form.problem
+    form = (
+        runner._prepare(nonlinear_is_fine=task.solver is not None)
+        if given and isinstance(runner, Model)
+        else runner._form
+    )
+    extended = form is not runner._form or task.solver is not None
     is_matching = not extended and graph_obstacle(problem) is None and problem.objective != "max_min"
     built = task.clock.elapsed
     answer = solve_programme(runner, replace(task, is_matching=is_matching))

@@ -18,7 +18,6 @@ from v2vopt.solvers.anytime.rematch import Rematcher
 from v2vopt.solvers.anytime.search import Search
 from v2vopt.solvers.anytime.split import independent_parts
 from v2vopt.solvers.backends.task import GAP_REACHED, Task
-from v2vopt.solvers.baselines import solve_in_turn
 from v2vopt.solvers.clock import Clock
 from v2vopt.solvers.graph import with_subchannels
 from v2vopt.solvers.power_split import with_power
@@ -28,6 +27,8 @@ _EFFORTS = (1, 4, 16, 48)
 
 
 def solve_additive(problem: Problem, task: Task, start: Allocation | None, watched: list[Search]) -> Answer:
+    if task.clock.expired and start is None:
+        return Answer("unknown", reason=task.clock.why_stopped)
     shortage = find_shortage(problem)
     if shortage:
         return Answer("infeasible", reason=shortage)
@@ -61,10 +62,15 @@ def _heuristics(search: Search, task: Task, start: Allocation | None) -> Iterato
         yield from _overlap_heuristics(search, task, start)
     else:
         lagrangian_matching(search, clock)
-    if search.allocation is None and not search.infeasible:
-        greedy = solve_in_turn(problem, clock).allocation
-        if greedy is not None:
-            search.offer(greedy)
+        if problem._restrictions.rows and not search.done:
+            search.offer_greedy(clock)
+            rematcher = Rematcher(
+                problem, search.utility.best(search.shadow)[1], search.shadow, np.random.default_rng(task.seed)
+            )
+            if search.allocation is not None:
+                rematcher.resume(search.allocation.subframe, clock)
+                rematcher.improve(clock.share(0.25))
+                search.offer(rematcher.allocation)
 
 
 def _overlap_heuristics(search: Search, task: Task, start: Allocation | None) -> Iterator[None]:
@@ -78,6 +84,8 @@ def _overlap_heuristics(search: Search, task: Task, start: Allocation | None) ->
     rematcher = Rematcher(problem, weights, shadow, rng)
     rematcher.build(clock)
     search.offer(rematcher.allocation)
+    if search.allocation is None:
+        search.offer_greedy(clock)
     yield
     _count_subframes(search, clock.share(0.25, at_most=0.03))
     yield

@@ -7,6 +7,7 @@ import numpy as np
 
 from v2vopt.formulations.allocation import Allocation, carry_over
 from v2vopt.formulations.compiler import compile_problem
+from v2vopt.formulations.families import MaxMoves
 from v2vopt.formulations.problem import Problem
 from v2vopt.solvers.answer import Answer
 from v2vopt.solvers.anytime.additive import solve_additive
@@ -16,7 +17,6 @@ from v2vopt.solvers.anytime.search import Search
 from v2vopt.solvers.anytime.threshold import solve_max_min
 from v2vopt.solvers.backends.highs import Direct
 from v2vopt.solvers.backends.task import Task
-from v2vopt.solvers.baselines import solve_in_turn
 from v2vopt.solvers.clock import Clock
 from v2vopt.solvers.graph import with_subchannels
 from v2vopt.solvers.programme import solve_programme
@@ -32,7 +32,12 @@ def solve_anytime(problem: Problem, task: Task, start: Allocation | None, progre
 
 
 def starting_allocation(problem: Problem, start: Any) -> Allocation | None:
-    """An earlier result's resources, on this problem's vehicles. It need not be valid here."""
+    """An earlier result's resources, on this problem's vehicles. It need not be valid here.
+
+    With no start, a cap on moves gives one: staying put keeps it.
+    """
+    if start is None:
+        start = next((c.previous for c in problem.constraints if isinstance(c, MaxMoves)), None)
     if start is None or not getattr(start, "has_allocation", True):
         return None
     subframe, subchannel = carry_over(start, problem, "start")
@@ -55,17 +60,23 @@ def _serve_most(problem: Problem, task: Task, start: Allocation | None, watched:
     if start is not None:
         search.offer(start)
     everyone = search.served == problem.shape[0]
-    attempt = task if everyone else replace(task, clock=clock.share(0.5))
-    answer = _serve_all(problem.replace(overload="infeasible"), attempt, start, watched)
-    if answer.allocation is not None:
-        return answer
+    if not clock.expired and (everyone or max(map(len, problem._clusters.members)) <= problem.shape[1]):
+        attempt = task if everyone else replace(task, clock=clock.share(0.5))
+        answer = _serve_all(
+            problem.replace(overload="infeasible"), attempt, search.allocation if everyone else start, watched
+        )
+        if answer.allocation is not None:
+            return answer
 
     watched[:] = [search]
-    rematcher.improve(clock)
-    search.offer(rematcher.allocation)
-    greedy = None if search.allocation is not None else solve_in_turn(problem, clock).allocation
-    if greedy is not None:
-        search.offer(greedy)
+    search.offer_greedy(clock)
+    # A vehicle of many clusters takes a subframe from each, so leaving it out serves more.
+    crowding = problem._clusters.incidence.sum(axis=0)[:, None]
+    for bonus in (None, -rematcher.decisive * crowding * np.ones(weights.shape)):
+        if bonus is not None:
+            rematcher.build(clock, bonus)
+        rematcher.improve(clock.share(0.5))
+        search.offer(rematcher.allocation)
     answer = Answer("unknown", reason=clock.why_stopped)
     if clock.remaining > problem._clusters.incidence.nnz * problem.shape[1] * _SECONDS_PER_CELL:
         form = compile_problem(problem, None)

@@ -28,6 +28,12 @@ class Rematcher:
         """It may leave vehicles out."""
         return Allocation(self._grid.subframe, self._grid.subchannel)
 
+    @property
+    def decisive(self) -> float:
+        """A bonus that outweighs all differences of value in a matching."""
+        usable = self._weights[self._weights > -np.inf]
+        return float(np.ptp(usable) + 1.0 if len(usable) else 1.0) * self._problem.shape[1]
+
     def build(self, clock: Clock, bonus: Floats | None = None, prices: Floats | None = None) -> None:
         """Seat everyone afresh. Edges gain a `bonus`, and vehicles pay the `prices` of their other clusters."""
         self._grid.clear()
@@ -40,9 +46,7 @@ class Rematcher:
 
     def resume(self, subframe: Ints, clock: Clock) -> None:
         """Seat everyone afresh, keeping as many of these subframes as the matchings can."""
-        usable = self._weights[self._weights > -np.inf]
-        stay = (np.ptp(usable) + 1.0 if len(usable) else 1.0) * self._problem.shape[1]
-        self.build(clock, stay * (subframe[:, None] == np.arange(self._problem.shape[1])))
+        self.build(clock, self.decisive * (subframe[:, None] == np.arange(self._problem.shape[1])))
 
     def improve(self, clock: Clock) -> None:
         """Re-match each cluster until that gains nothing. Random re-matching first makes room for any left out."""
@@ -77,8 +81,17 @@ class Rematcher:
             subchannel = best_subchannels(rates, edges, local, subframe)
         else:
             subchannel = best_subchannels(problem.rates, problem._restrictions.usable, vehicles, subframe)
-        grid.place(vehicles, subframe, np.where(subframe >= 0, subchannel, -1))
+        if grid.has_rows_across_subframes:
+            subframe = self._place_in_turn(vehicles, subframe)
+        else:
+            grid.place(vehicles, subframe, np.where(subframe >= 0, subchannel, -1))
         self._value[vehicles] = np.where(subframe >= 0, weights[local, subframe], 0.0)
+
+    def _place_in_turn(self, vehicles: Ints, subframe: Ints) -> Ints:
+        """A matching cannot see rows that its vehicles fill together, so each takes the best subchannel still open."""
+        for vehicle, wanted in zip(vehicles[subframe >= 0], subframe[subframe >= 0], strict=True):
+            self._grid.place_if_open(vehicle, wanted)
+        return self._grid.subframe[vehicles]
 
 
 def _growing_order(problem: Problem) -> list[tuple[int, Ints, Ints]]:

@@ -7,6 +7,8 @@ from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.utility import shares_continuous_budget
 from v2vopt.solvers.answer import relative_gap
+from v2vopt.solvers.baselines import solve_in_turn
+from v2vopt.solvers.clock import Clock
 from v2vopt.solvers.graph import macro_rates, macro_utility
 from v2vopt.solvers.power_split import with_power
 from v2vopt.solvers.programme import CONTINUOUS_GAP
@@ -40,6 +42,11 @@ class Search:
             self.allocation = Allocation(allocation.subframe.copy(), allocation.subchannel.copy(), allocation.power_w)
             self.served, self.value = rank
         return shadow
+
+    def offer_greedy(self, clock: Clock) -> None:
+        greedy = solve_in_turn(self.problem, clock).allocation
+        if greedy is not None:
+            self.offer(greedy)
 
     def offer_prices(self, prices: Floats, shadow: float, weights: Floats) -> None:
         """Any prices of at least 0 give a bound: each vehicle takes its best edge and pays for it.

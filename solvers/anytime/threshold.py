@@ -24,6 +24,8 @@ def solve_max_min(problem: Problem, task: Task, start: Allocation | None, watche
     if first.allocation is None:
         return replace(first, bound=None)
     best = first.allocation
+    if task.clock.expired:
+        return Answer("feasible", best, float(problem.rates.max(axis=(1, 2)).min()), task.clock.why_stopped)
     rates = np.unique(list_columns(problem, choose_formulation(problem, None)).rate)
 
     def rank(allocation: Allocation) -> int:
@@ -41,7 +43,9 @@ def solve_max_min(problem: Problem, task: Task, start: Allocation | None, watche
             high = middle - 1
             proved_high = high if answer.status == "infeasible" else proved_high
 
-    last = solve_additive(summed.with_constraints(MinRate(rates[low])), task, best, watched)
+    last = Answer("unknown")
+    if not task.clock.expired:
+        last = solve_additive(summed.with_constraints(MinRate(rates[low])), task, best, watched)
     if low >= proved_high and last.status == "optimal":
         return replace(last, bound=None)
     best = last.allocation or best

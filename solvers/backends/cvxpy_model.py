@@ -9,11 +9,11 @@ from scipy import sparse
 from v2vopt.formulations.arrays import Floats, Ints, Mask
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.linear_form import LinearForm, Rows
-from v2vopt.formulations.scaling import cost_scale, row_scale
+from v2vopt.formulations.scaling import row_scale
 from v2vopt.solvers.answer import Duals
 from v2vopt.solvers.backends.cvxpy_reader import CvxpyReader, integer_entries, relaxed
 from v2vopt.solvers.backends.cvxpy_solvers import call
-from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of
+from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, own_rows_changed
 from v2vopt.solvers.backends.task import Outcome, Task, outcome, settled
 
 
@@ -77,40 +77,38 @@ class CvxpyModel(Model):
     def _keeps_objective(self) -> bool:
         return self.native.objective is self._objective
 
-    def _constraints(self) -> tuple[list[tuple[Rows, list[_Side]]], dict[str, list[Any]]]:
-        """v2vopt's families that are still there whole, and every other constraint by name."""
-        present = {constraint.id for constraint in self.native.constraints}
-        kept = [(rows, sides) for rows, sides in self._own if all(s.constraint.id in present for s in sides)]
-        own = {side.constraint.id for _, sides in kept for side in sides}
-        others: dict[str, list[Any]] = {}
+    def _additions(self) -> dict[str, list[Any]]:
+        """Every constraint that is not v2vopt's own, by name."""
+        own = {side.constraint.id: rows.name for rows, sides in self._own for side in sides}
+        for missing in own.keys() - {constraint.id for constraint in self.native.constraints}:
+            raise own_rows_changed(repr(own[missing]))
+        additions: dict[str, list[Any]] = {}
         for position, constraint in enumerate(self.native.constraints):
             if constraint.id not in own:
                 name = self._titles.get(constraint.id) or constraint.label or f"constraints[{position}]"
-                others.setdefault(name, []).append(constraint)
-        return kept, others
+                additions.setdefault(name, []).append(constraint)
+        return additions
 
     def _changes(self) -> list[str]:
-        kept, others = self._constraints()
-        changes = [repr(name) for name in others] + ["a removed constraint"] * (len(kept) < len(self._own))
-        return changes + ["a new objective"] * (not self._keeps_objective())
+        return [repr(name) for name in self._additions()] + ["a new objective"] * (not self._keeps_objective())
 
     def _current_form(self) -> LinearForm:
-        kept, others = self._constraints()
         reader = CvxpyReader(self._form, self.x, self._extras)
-        families = [rows for rows, _ in kept] + [reader.rows(name, items) for name, items in others.items()]
+        families = [*self._form.families, *(reader.rows(name, items) for name, items in self._additions().items())]
         return reader.form(families, None if self._keeps_objective() else self.native.objective)
 
     def _run(self, task: Task) -> Outcome:
         trivial = settled(self._form, task)
         if trivial is not None:
             return trivial
-        objective, scale = self.native.objective, 1.0
-        if task.cost is not None:
-            objective, scale = cp.Maximize(self._linear(task.cost)), cost_scale(task.cost)
-        elif self._keeps_objective() or task.solver is None:
-            scale = cost_scale((self._form if self._keeps_objective() else self._current_form()).cost)
-        staged = [(rows, self._sides(rows)) for rows in task.rows]
-        constraints = self.native.constraints + [side.constraint for _, sides in staged for side in sides]
+        objective = self.native.objective if task.cost is None else cp.Maximize(self._linear(task.cost))
+        scale, staged = self._cost_scale(task), [(rows, self._sides(rows)) for rows in task.rows]
+        constraints = [side.constraint for _, sides in self._own + staged for side in sides]
+        for name, items in self._additions().items():
+            factor = self._row_scale(name)  # a copy keeps the constraint's id
+            constraints += (
+                items if factor == 1 else [item.copy([side * factor for side in item.args]) for item in items]
+            )
         problem = cp.Problem(objective if scale == 1 else objective * scale, constraints)
         if not problem.is_dcp():
             raise InputError("the model does not follow CVXPY's rules for convex problems (DCP)")
@@ -139,21 +137,21 @@ class CvxpyModel(Model):
 
     def _duals(self, by_id: dict[int, Any], staged: list[tuple[Rows, list[_Side]]], factor: float) -> Duals:
         """CVXPY's duals are those of `left <= right` when maximising; `a >= b` is stored as `b <= a`."""
-        kept, others = self._constraints()
         duals: Duals = {}
-        for rows, sides in kept + staged:
+        for rows, sides in self._own + staged:
             dual = np.zeros(len(rows.cell))
             for side in sides:
                 dual[side.rows] += side.sign * by_id[side.constraint.id]
             duals[rows.name] = rows.spread(dual * factor * row_scale(rows.matrix.data))
-        for name, items in others.items():
+        for name, items in self._additions().items():
+            unit = factor * self._row_scale(name)
             if all(isinstance(item, cp.constraints.Inequality | cp.constraints.Equality) for item in items):
-                parts = [np.asarray(by_id[c.id] * (-factor if c.args[0].is_constant() else factor)) for c in items]
+                parts = [np.asarray(by_id[c.id] * (-unit if c.args[0].is_constant() else unit)) for c in items]
                 duals[name] = np.asarray(parts[0]) if len(parts) == 1 else np.concatenate([p.ravel() for p in parts])
         return duals
 
     def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
-        others, solved = self._constraints()[1], self.x.value
+        others, solved = self._additions(), self.x.value
         self.x.save_value(self._on_grid(chosen).reshape(self.x.shape))
         try:
             for variable in self.native.variables():
@@ -163,7 +161,7 @@ class CvxpyModel(Model):
             for name, items in others.items():
                 for item in items:
                     size = max(np.abs(side.value).max() for side in item.args)
-                    if np.max(item.violation()) > FEASIBILITY * (1 + size):
+                    if self._breaks(name, np.max(item.violation()), size):
                         return f"constraint {name!r} is broken", None
             return None, None if self._keeps_objective() else float(self.native.objective.value)
         finally:

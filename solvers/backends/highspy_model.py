@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from v2vopt.formulations.arrays import Floats, Mask
-from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
 from v2vopt.solvers.backends.highs import load, run_highs
-from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, numbered, widened
+from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, numbered, own_bounds, own_rows_changed, widened
 from v2vopt.solvers.backends.task import Outcome, Task
 
 
@@ -41,7 +40,7 @@ class HighspyModel(Model):
     def _changes(self) -> list[str]:
         now = self._current_form()
         changes = [repr(rows.name) for rows in now.families[len(self._form.families) :]]
-        changes += ["a fixed variable"] * (now.fixed is not None)
+        changes += ["a fixed variable"] * (now.own_bounds is not None)
         return changes + ["a new objective"] * (not self._keeps_objective())
 
     def _current_form(self) -> LinearForm:
@@ -52,7 +51,7 @@ class HighspyModel(Model):
         matrix = sparse.csr_array(stored, shape=(lp.num_row_, lp.num_col_), dtype=float)
         limits = np.array([lp.row_lower_, lp.row_upper_])
         if not np.array_equal(limits[:, :own_rows], form.limits()):
-            raise InputError("v2vopt's own rows of a highspy model cannot be changed or removed")
+            raise own_rows_changed("one of v2vopt's own rows")
 
         added: dict[str, list[int]] = {}
         for row in range(own_rows, lp.num_row_):
@@ -66,12 +65,11 @@ class HighspyModel(Model):
             Extra(f"column_{j}", lower[j], upper[j], bool(kinds) and kinds[j] == highspy.HighsVarType.kInteger)
             for j in range(own_columns, lp.num_col_)
         ]
-        fixed = np.select([lower[:n] > 0, upper[:n] < 1], [1.0, 0.0], np.nan)
         return replace(
             widened(form, [*form.families, *families], [*form.extras, *extras], np.array(lp.col_cost_)),
             maximise=lp.sense_ == highspy.ObjSense.kMaximize,
             offset=lp.offset_,
-            fixed=None if np.isnan(fixed).all() else fixed,
+            own_bounds=own_bounds(lower[:n], upper[:n]),
         )
 
     def _run(self, task: Task) -> Outcome:
@@ -90,6 +88,6 @@ class HighspyModel(Model):
             return "an integer variable is fractional", None
         for rows in form.families[len(self._form.families) :]:
             total = rows.matrix @ values
-            if (np.maximum(rows.lower - total, total - rows.upper) > FEASIBILITY * (1 + np.abs(total))).any():
+            if self._breaks(rows.name, np.maximum(rows.lower - total, total - rows.upper), np.abs(total)):
                 return f"constraint {rows.name!r} is broken", None
         return None, None if self._keeps_objective() else float(form.cost @ values + form.offset)

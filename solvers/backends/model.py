@@ -13,9 +13,10 @@ from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.restrictions import OWN_FAMILIES, unused_name
+from v2vopt.formulations.scaling import cost_scale, row_scale
 from v2vopt.solvers.atomic import PathLike
 from v2vopt.solvers.backends.export import write_form
-from v2vopt.solvers.backends.task import Runner
+from v2vopt.solvers.backends.task import Runner, Task
 
 FEASIBILITY = 1e-6
 
@@ -28,13 +29,20 @@ class NonlinearError(InputError):
         )
 
 
+def own_rows_changed(what: str) -> InputError:
+    return InputError(
+        f"{what} was changed or removed in the model, but every answer is verified against the problem. "
+        "Change the problem, and build it again."
+    )
+
+
 class Model(Runner):
     """A problem as a real Pyomo, CVXPY or highspy model, to extend and then pass to `solve` or `compare`.
 
     Attributes:
         x: The back end's own variables: [vehicle, subframe, subchannel], or [vehicle, subframe] if the
             formulation is reduced. Power levels that share a budget add a last axis.
-        native: The `ConcreteModel`, `cvxpy.Problem` or `highspy.Highs`. Changes made to it directly count too.
+        native: The `ConcreteModel`, `cvxpy.Problem` or `highspy.Highs`. What is added to it directly counts too.
     """
 
     backend: str
@@ -43,6 +51,7 @@ class Model(Runner):
 
     def __init__(self, form: LinearForm) -> None:
         self._form = form
+        self._as_solved = form
         self._names = {*OWN_FAMILIES, *form.problem._restrictions.blocks}
 
     @property
@@ -87,6 +96,30 @@ class Model(Runner):
     def _changes(self) -> list[str]:
         """In words, whatever makes the native model differ from its problem."""
 
+    def _prepare(self, nonlinear_is_fine: bool) -> LinearForm:
+        """Read the native model back before a solve, which then takes its scales from that."""
+        self._as_solved = self._form
+        try:
+            self._as_solved = self._current_form() if self._changes() else self._form
+        except NonlinearError:
+            if not nonlinear_is_fine:
+                raise
+        return self._as_solved
+
+    def _cost_scale(self, task: Task) -> float:
+        unread = self._as_solved is self._form and not self._keeps_objective()
+        return (
+            1.0
+            if task.cost is None and unread
+            else cost_scale(self._as_solved.cost if task.cost is None else task.cost)
+        )
+
+    def _row_scale(self, name: str) -> float:
+        return next((row_scale(rows.matrix.data) for rows in self._as_solved.families if rows.name == name), 1.0)
+
+    def _breaks(self, name: str, excess: Floats | float, size: Floats | float) -> bool:
+        return bool(np.any(excess > FEASIBILITY * (1 / self._row_scale(name) + size)))
+
     def _on_grid(self, by_choice: Floats | Mask) -> Floats:
         """A value for each choice, as the flattened x with 0 in its masked cells."""
         columns = self._form.columns
@@ -116,6 +149,10 @@ def widened(form: LinearForm, families: Iterable[Rows], extras: Sequence[Extra],
 
 def pad_columns(matrix: sparse.csr_array, width: int) -> sparse.csr_array:
     return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
+
+
+def own_bounds(lower: Floats, upper: Floats) -> Floats | None:
+    return None if (lower == 0).all() and (upper == 1).all() else np.array([lower, upper])
 
 
 def numbered(count: int) -> dict[str, int]:

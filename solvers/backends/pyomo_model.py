@@ -1,7 +1,7 @@
 """The linear form as a Pyomo `ConcreteModel`."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +14,11 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 from v2vopt.formulations.arrays import Floats, Mask
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.linear_form import LinearForm, Rows
-from v2vopt.formulations.scaling import cost_scale, row_scale
+from v2vopt.formulations.scaling import row_scale
 from v2vopt.solvers.answer import Duals
 from v2vopt.solvers.backends.export import identifier
-from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of
-from v2vopt.solvers.backends.pyomo_reader import PyomoReader
+from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, own_bounds, own_rows_changed
+from v2vopt.solvers.backends.pyomo_reader import PyomoReader, unreadable
 from v2vopt.solvers.backends.pyomo_solvers import call_highs, call_other
 from v2vopt.solvers.backends.task import Outcome, Task, outcome, settled
 
@@ -33,8 +33,9 @@ class PyomoModel(Model):
             native.add_component(f"{axis}s", pyo.RangeSet(0, size - 1))
         self.x = native.x = pyo.Var(*(native.component(f"{axis}s") for axis in form.columns.axes), domain=pyo.Binary)
         grid = list(self.x.values())
-        for masked in np.flatnonzero(self._on_grid(np.ones(len(form.columns))) == 0):
-            grid[masked].fix(0)
+        self._masked = [grid[cell] for cell in np.flatnonzero(self._on_grid(np.ones(len(form.columns))) == 0)]
+        for variable in self._masked:
+            variable.fix(0)
         self._choices = [grid[cell] for cell in form.columns.cell.tolist()]
         for extra in form.extras:
             native.add_component(extra.name, pyo.Var())
@@ -107,96 +108,116 @@ class PyomoModel(Model):
         objective = self._active_objective()
         return objective.expr is self._objective[0] and objective.sense == self._objective[1]
 
-    def _constraints(self) -> tuple[list[tuple[Rows, Any]], dict[str, list[Any]]]:
-        """v2vopt's families that are untouched, and the active rows of every other component by name."""
-        kept = [
-            (rows, component)
-            for rows, component, written in self._own
-            if component.parent_block() is self.native
-            and [id(row.expr) for row in component.values() if row.active] == list(map(id, written))
-        ]
-        others = {
+    def _additions(self) -> dict[str, list[Any]]:
+        """The active rows of every component that is not v2vopt's own, by name."""
+        for rows, component, written in self._own:
+            present = [id(row.expr) for row in component.values() if row.active]
+            if component.parent_block() is not self.native or present != list(map(id, written)):
+                raise own_rows_changed(repr(rows.name))
+        return {
             self._titles.get(id(component), component.name): [row for row in component.values() if row.active]
             for component in self.native.component_objects(pyo.Constraint, active=True)
-            if all(component is not own for _, own in kept)
+            if all(component is not own for _, own, _ in self._own)
         }
-        return kept, others
 
-    def _fixed(self) -> Floats | None:
-        fixed = [
-            v.value if v.fixed else np.nan if v.bounds == (0, 1) else float(v.ub is None or v.ub >= 1)
-            for v in self._choices
-        ]
-        return None if np.isnan(fixed).all() else np.array(fixed, dtype=float)
+    def _own_bounds(self) -> Floats | None:
+        if any(not variable.fixed or variable.value for variable in self._masked):
+            raise own_rows_changed("the 0 of a masked entry of x")
+        if not all(variable.is_binary() for variable in self._choices):
+            raise InputError('x must stay binary in the model: solve it with method="lp" to relax it')
+        return own_bounds(
+            *np.array([(v.value, v.value) if v.fixed else v.bounds for v in self._choices]).reshape(-1, 2).T
+        )
 
     def _changes(self) -> list[str]:
-        kept, others = self._constraints()
-        changes = [repr(name) for name in others] + ["a removed constraint"] * (len(kept) < len(self._own))
-        changes += ["a fixed variable"] * (self._fixed() is not None)
+        changes = [repr(name) for name in (*self._additions(), *unreadable(self.native))]
+        changes += ["a fixed variable"] * (self._own_bounds() is not None)
         return changes + ["a new objective"] * (not self._keeps_objective())
 
     def _current_form(self) -> LinearForm:
-        kept, others = self._constraints()
         reader = PyomoReader(self.native, self._form, self._variables)
-        families = [rows for rows, _ in kept] + [reader.rows(name, rows) for name, rows in others.items()]
+        families = [*self._form.families, *(reader.rows(name, rows) for name, rows in self._additions().items())]
         objective = None if self._keeps_objective() else self._active_objective()
-        return replace(reader.form(families, objective), fixed=self._fixed())
+        return replace(reader.form(families, objective), own_bounds=self._own_bounds())
 
     def _run(self, task: Task) -> Outcome:
         trivial = settled(self._form, task)
         if trivial is not None:
             return trivial
-        kept, others = self._constraints()
-        with self._staged(task, others) as (scale, staged):
+        scale = self._cost_scale(task)
+        with self._stage() as (stage, undo):
+            additions = self._additions()
+            if task.relax:
+                self._relax([*self.x.values(), *self._user_integers(additions)], undo)
+            self._stage_objective(stage, task, scale, undo)
+            additions = {name: self._scaled(stage, name, rows, undo) for name, rows in additions.items()}
+            families = self._own + [self._add_rows(stage, rows) for rows in task.rows]
             ending, objective, bound, duals = (call_highs if task.solver is None else call_other)(self.native, task)
-            if objective is None:
-                return outcome(task, ending, bound=None if bound is None else bound / scale)
-            by_name: Duals | None = None
-            if duals is not None:
-                by_name = {
-                    name: np.array([duals.get(row, 0.0) / scale for row in rows]).squeeze()
-                    for name, rows in others.items()
-                }
-                for rows, component in kept + staged:
-                    dual = np.array([duals.get(row, 0.0) for row in component.values()])
-                    by_name[rows.name] = rows.spread(dual * row_scale(rows.matrix.data) / scale)
+        bound = None if bound is None else bound / scale
+        if objective is None:
+            return outcome(task, ending, bound=bound)
+
+        by_name: Duals | None = None
+        if duals is not None:
+            by_name = {
+                name: np.squeeze([duals.get(row, 0.0) * self._row_scale(name) / scale for row in rows])
+                for name, rows in additions.items()
+            }
+            for rows, component, _ in families:
+                dual = np.array([duals.get(row, 0.0) for row in component.values()])
+                by_name[rows.name] = rows.spread(dual * row_scale(rows.matrix.data) / scale)
         values = np.array([variable.value or 0.0 for variable in self._variables], dtype=float)
-        return outcome(task, ending, values, objective / scale, None if bound is None else bound / scale, by_name)
+        return outcome(task, ending, values, objective / scale, bound, by_name)
 
     @contextmanager
-    def _staged(self, task: Task, others: dict[str, list[Any]]) -> Iterator[tuple[float, list[tuple[Rows, Any]]]]:
-        """Apply a task's objective, scale, rows and relaxation to the model, and undo them afterwards."""
-        objective = self._active_objective()
-        cost = task.cost
-        if cost is None and self._keeps_objective():
-            cost = self._form.cost
-        elif cost is None and task.solver is None:
-            cost = self._current_form().cost
-        scale = 1.0 if cost is None else cost_scale(cost)
+    def _stage(self) -> Iterator[tuple[Any, ExitStack]]:
+        """A block for what one solver call adds to the model, and a stack for undoing its other changes."""
+        titles = dict(self._titles)
         stage = self.native._v2vopt_stage = pyo.Block()
-        relaxed = []
         try:
-            if task.cost is not None:
-                stage.objective = pyo.Objective(expr=self._linear(task.cost * scale), sense=pyo.maximize)
-                objective.deactivate()
-            elif scale != 1:
-                stage.objective = pyo.Objective(expr=scale * objective.expr, sense=objective.sense)
-                objective.deactivate()
-            for variable in [*self.x.values(), *self._user_integers(others)] if task.relax else ():
-                bounds = variable.bounds
-                relaxed.append((variable, variable.domain, variable._lb, variable._ub))
-                if variable.parent_component() is self.x:  # see LinearForm.bounds
-                    variable.domain = pyo.NonNegativeReals
-                else:
-                    variable.domain, variable.bounds = pyo.Reals, bounds
-            yield scale, [self._add_rows(stage, rows)[:2] for rows in task.rows]
+            with ExitStack() as undo:
+                yield stage, undo
         finally:
-            for variable, domain, *bounds in relaxed:
-                variable.domain, variable.bounds = domain, bounds
-            objective.activate()
-            for component in stage.component_objects():
-                self._titles.pop(id(component), None)
             self.native.del_component(stage)
+            self._titles = titles
+
+    def _stage_objective(self, stage: Any, task: Task, scale: float, undo: ExitStack) -> None:
+        objective = self._active_objective()
+        if task.cost is not None:
+            stage.objective = pyo.Objective(expr=self._linear(task.cost * scale), sense=pyo.maximize)
+        elif scale != 1:
+            stage.objective = pyo.Objective(expr=scale * objective.expr, sense=objective.sense)
+        else:
+            return
+        objective.deactivate()
+        undo.callback(objective.activate)
+
+    def _scaled(self, stage: Any, name: str, rows: list[Any], undo: ExitStack) -> list[Any]:
+        """A user's rows, or stand-ins for them where their coefficients are extreme."""
+        scale = self._row_scale(name)
+        if scale == 1:
+            return rows
+        copies = pyo.ConstraintList()
+        self._attach(stage, copies, name)
+        for row in rows:
+            row.deactivate()
+            undo.callback(row.activate)
+            copies.add((row.lb and row.lb * scale, row.body * scale, row.ub and row.ub * scale))
+        return list(copies.values())
+
+    def _relax(self, variables: list[Any], undo: ExitStack) -> None:
+        before = [(variable, variable.domain, variable._lb, variable._ub) for variable in variables]
+
+        def restore() -> None:
+            for variable, domain, *bounds in before:
+                variable.domain, variable.bounds = domain, bounds
+
+        undo.callback(restore)
+        for variable in variables:
+            if variable.parent_component() is self.x:  # see LinearForm.bounds
+                variable.domain = pyo.NonNegativeReals
+            else:
+                variable.domain, variable.bounds = pyo.Reals, variable.bounds
 
     def _user_integers(self, others: dict[str, list[Any]]) -> list[Any]:
         expressions = [row.expr for rows in others.values() for row in rows]
@@ -205,7 +226,7 @@ class PyomoModel(Model):
         return [v for v in found.values() if v.is_integer() and v.parent_component() is not self.x]
 
     def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
-        others, own_objective = self._constraints()[1], self._keeps_objective()
+        others, own_objective = self._additions(), self._keeps_objective()
         if not others and own_objective:
             return None, None
         solved = [variable.value for variable in self._choices]
@@ -214,7 +235,7 @@ class PyomoModel(Model):
             if any(abs(v.value - round(v.value)) > FEASIBILITY for v in self._user_integers(others) if v.value):
                 return "an integer variable is fractional", None
             for name, rows in others.items():
-                if any(min(row.lslack(), row.uslack()) < -FEASIBILITY * (1 + abs(row())) for row in rows):
+                if any(self._breaks(name, -min(row.lslack(), row.uslack()), abs(row())) for row in rows):
                     return f"constraint {name!r} is broken", None
             return None, None if own_objective else float(self._active_objective()())
         finally:

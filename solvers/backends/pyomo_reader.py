@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -12,11 +13,17 @@ from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
 from v2vopt.solvers.backends.model import NonlinearError, numbered, widened
 
 
+def unreadable(native: Any) -> list[str]:
+    """The active components that constrain the model in a way that is no row, such as disjunctions and SOS."""
+    kinds = {kind for kind in native.collect_ctypes(active=True) if issubclass(kind, ActiveComponent)}
+    kinds -= {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix}
+    return sorted(part.name for kind in kinds for part in native.component_objects(kind, active=True))
+
+
 class PyomoReader:
     def __init__(self, native: Any, form: LinearForm, variables: list[Any]) -> None:
-        for kind in (pyo.SOSConstraint, pyo.LogicalConstraint):
-            for component in native.component_objects(kind, active=True):
-                raise NonlinearError(f"constraint {component.name!r}")
+        for name in unreadable(native):
+            raise NonlinearError(f"component {name!r}")
         self._form = form
         self._column = {id(variable): column for column, variable in enumerate(variables)}
         self._extras = list(form.extras)

@@ -5,6 +5,7 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 
 import v2vopt as vo
 from oracles import assert_optimal, brute_force
@@ -154,6 +155,48 @@ def test_changes_made_directly_in_pyomo_count():
     assert sum(model.x[index].value * USE[index] for index in model.x) <= 9 + 1e-6
     with pytest.raises(vo.InputError, match="'cap', a fixed variable"):
         vo.solve(model, "graph")
+
+
+@pytest.mark.parametrize("backend", ["pyomo", "cvxpy"])
+@pytest.mark.parametrize("unit", [1e-13, 1e-7, 1e9])
+def test_native_rows_in_extreme_units(backend, unit):
+    model = vo.build(PROBLEM, backend)
+    model.add(total(model, USE * unit) <= 7.5 * unit, name="use")
+    assert_optimal(vo.solve(model), *brute_force(PROBLEM, lambda c: use(c) <= 7.5))
+    plain = vo.solve(PROBLEM.with_constraints(vo.LinearConstraint(USE, upper=7.5, name="use")), "lp")
+    assert vo.solve(model, "lp").duals["use"] * unit == pytest.approx(plain.duals["use"])
+
+
+def test_a_disjunction_is_refused_until_it_is_linearised():
+    model = vo.build(PROBLEM, "pyomo")
+    model.add(Disjunction(expr=[[sum(model.x[:, :, k]) == 0] for k in (0, 1)]), name="either")
+    for method in ("auto", "graph"):
+        with pytest.raises(vo.InputError, match="either"):
+            vo.solve(model, method)
+    pyo.TransformationFactory("gdp.bigm").apply_to(model.native)
+    assert_optimal(vo.solve(model), *brute_force(PROBLEM, lambda c: len({k for _, k in c}) == 1))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda model: model.native.one_resource[2].deactivate(), "'one_resource' was changed"),
+        (lambda model: model.x[0, 0, 0].fix(1), "masked"),
+        (lambda model: setattr(model.x, "domain", pyo.NonNegativeReals), "stay binary"),
+    ],
+)
+def test_undoing_the_problem_in_its_model_is_refused(change, message):
+    model = vo.build(PROBLEM, "pyomo")
+    change(model)
+    with pytest.raises(vo.InputError, match=message):
+        vo.solve(model)
+
+
+def test_fractional_bounds_reach_the_exported_lp(tmp_path):
+    model = vo.build(PROBLEM, "pyomo")
+    model.x.setub(0.5)
+    model.write(tmp_path / "half.lp", relax=True)
+    assert solve_file(tmp_path / "half.lp") == pytest.approx(vo.solve(model, "lp").objective)
 
 
 def test_piecewise_linear_atoms_and_direct_changes_in_cvxpy():

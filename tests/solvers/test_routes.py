@@ -50,6 +50,28 @@ def test_units_do_not_matter(route, scale, offset):
     assert [choice_of(vo.solve(vo.Problem(rates * scale + offset), **route))] == brute_force(vo.Problem(rates))[1]
 
 
+@pytest.mark.parametrize("objective", ["sum_rate", "max_min"])
+@pytest.mark.parametrize("penalty", [-1e6, -1e9, -1e12])
+def test_a_penalty_on_most_weights_does_not_drown_the_rest(backend, penalty, objective):
+    rng = np.random.default_rng(0)
+    problem = vo.Problem(
+        np.where(rng.random((12, 12, 3)) < 0.6, penalty, 10 * rng.random((12, 12, 3))), objective=objective
+    )
+    result = vo.solve(problem, "ilp", formulation="full", backend=backend)
+    assert (result.status, choice_of(result)) == ("optimal", choice_of(vo.solve(problem, "graph")))
+
+
+def test_a_penalty_past_any_solvers_range_is_refused():
+    with pytest.raises(vo.InputError, match="allowed="):
+        vo.solve(vo.Problem([[1, 2, -1e30], [3, 5, 4]]), "lp")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_max_min_tells_close_rates_apart(seed):
+    problem = vo.Problem(5 + 1e-6 * np.random.default_rng(seed).random((4, 5, 2)), objective="max_min")
+    assert vo.solve(problem, "ilp").objective == brute_force(problem)[0][1]
+
+
 @every_route
 def test_overload_names_the_cluster_and_both_counts(route):
     result = vo.solve(vo.Problem(np.ones((5, 3)), clusters={"north": [0], "south": [1, 2, 3, 4]}), **route)
