@@ -23,9 +23,10 @@ _TILE_VEHICLES = 600
 _TILINGS = 3
 _TILED_EFFORT = 0.25  # of each tiling; pricing a tile takes the rest
 
-_SWEEPS = 140  # how often each vehicle is lifted, given the time
+_SWEEPS = 70  # how often each vehicle is lifted, given the time
 _MAX_ROUNDS = 2500
-_LIFTED_SHARE = 0.9  # the other subframes can gain a vehicle without losing one
+_LIFTED_SHARE = 0.97  # the other subframes can gain a vehicle without losing one
+_NOISE_POOL = 1 << 15  # each round reads its noise from a random place in one draw
 _QUIET_SHARE = 0.15  # the last rounds have no noise
 _PRICING_WORK = 2e8  # multiplications for a layer of pair costs: at most this,
 _PRICING_WORK_PER_SECOND = 2.5e8  # and at most this for each second that a tile has
@@ -57,9 +58,7 @@ class IteratedMatching:
         """Give one tile a share of the full effort, with noise that goes from `heat[0]` to `heat[1]`."""
         work = min(_PRICING_WORK * effort**1.5, _PRICING_WORK_PER_SECOND * max(clock.remaining, _LEAST_SECONDS))
         costs = PairCosts(self.positions, members, self.channel, self.range_m, work)
-        tile = _Tile(self, members, resource[members], *costs.among_members(self.subchannels))
-        if len(members) < len(resource):
-            tile.loads[1] += costs.from_outside(resource, self.subframes, self.subchannels)
+        tile = _Tile(self, members, resource, costs)
         rounds = math.ceil(effort * min(_SWEEPS * max(len(members) / self.subframes, 1), _MAX_ROUNDS))
         allowed = clock.remaining
         for done in range(rounds):
@@ -81,48 +80,60 @@ class IteratedMatching:
 
 
 class _Tile:
-    """Some vehicles, and what each of them would pay on each resource, kept up to date as they move."""
+    """Some vehicles, their costs with each other, and where they sit."""
 
-    def __init__(
-        self, search: IteratedMatching, members: Ints, resource: Ints, layers: list[Floats], mix: Floats
-    ) -> None:
+    def __init__(self, search: IteratedMatching, members: Ints, resource: Ints, costs: PairCosts) -> None:
         self._s, self._k, self._rng = search.subframes, search.subchannels, search.rng
-        self._points, self.resource = search.positions[members] @ [1, 1j], resource
-        self._layers, self._mix, self._noise_unit = layers, mix, 0.0
+        self._x, self._y = search.positions[members].T
+        self.resource = resource[members]
+        self._layers, self._mix = costs.among_members(self._k)
+        # [subframe, vehicle] and [resource, vehicle], with one entry in each column, which `_loads` rewrites.
         n = len(members)
-        users = sparse.csc_array((np.ones(n, np.float32), resource, np.arange(n + 1)), (self._s * self._k, n))
-        # For each layer, [subframe, subchannel, vehicle]: its sum over the users there.
-        self.loads = [(users @ layer).reshape(self._s, self._k, n) for layer in layers]
-        self.loads[0] = self.loads[0].sum(axis=1, keepdims=True)
+        self._users = [
+            sparse.csc_array((np.ones(n, np.float32), np.zeros(n, int), np.arange(n + 1)), (rows, n))
+            for rows in (self._s, self._s * self._k)
+        ]
+        self._outside = None
+        if len(members) < len(resource):
+            self._outside = costs.from_outside(resource, self._s, self._k).transpose(2, 0, 1).astype(np.float32, "C")
+        self._noise_unit = 0.0
+        self._gumbel = np.log(self._rng.standard_exponential(_NOISE_POOL + self._s * len(members), np.float32) + 1e-20)
 
     def rematch(self, noise: float) -> None:
         group = self._pick()
-        rows = [layer[group] for layer in self._layers]
-        subframe, subchannel = np.divmod(self.resource[group], self._k)
-        for load, row in zip(self.loads, rows, strict=True):
-            load[subframe, subchannel % load.shape[1]] -= row
-
-        shared, own, *leaked = (load.take(group, axis=2) for load in self.loads)
+        shared, own, *leaked = self._loads(group)
         by_subchannel = own + self._mix @ leaked[0] if leaked else own
+        if self._outside is not None:
+            by_subchannel += self._outside[group].transpose(1, 2, 0)
         macro = (shared[:, 0] + by_subchannel.min(axis=1)).T
         each, subframe = linear_sum_assignment(macro + noise * self._jitter(macro) if noise else macro)
-        subchannel = by_subchannel[subframe, :, each].argmin(axis=1)
+        self.resource[group] = subframe * self._k + by_subchannel[subframe, :, each].argmin(axis=1)
 
-        for load, row in zip(self.loads, rows, strict=True):
-            load[subframe, subchannel % load.shape[1]] += row
-        self.resource[group] = subframe * self._k + subchannel
+    def _loads(self, group: Ints) -> list[Floats]:
+        """For each layer, [subframe, subchannel, lifted vehicle]: its sum over the users who stay there."""
+        in_subframe, on_resource = self._users
+        for users, row in ((in_subframe, self.resource // self._k), (on_resource, self.resource)):
+            users.indices[:], users.data[:] = row, 1
+            users.data[group] = 0
+        return [
+            ((on_resource if number else in_subframe) @ layer[group].T).reshape(self._s, -1, len(group))
+            for number, layer in enumerate(self._layers)
+        ]
 
     def _jitter(self, macro: Floats) -> Floats:
         """Gumbel noise, of the size of the step from a vehicle's best subframe to its second best."""
-        two = np.partition(macro, min(1, self._s - 1), axis=1)[:, :2]
-        self._noise_unit += (float(np.mean(two[:, -1] - two[:, 0])) - self._noise_unit) * (
-            0.05 if self._noise_unit else 1
-        )
-        return self._noise_unit * np.log(self._rng.standard_exponential(macro.shape, np.float32) + 1e-20)
+        two = np.sort(macro, axis=1)[:, :2]
+        step = float((two[:, -1] - two[:, 0]).sum()) / len(two)
+        self._noise_unit += (step - self._noise_unit) * (0.05 if self._noise_unit else 1)
+        first = self._rng.integers(_NOISE_POOL)
+        return self._noise_unit * self._gumbel[first : first + macro.size].reshape(macro.shape)
 
     def _pick(self) -> Ints:
         """From most subframes, the one vehicle that is nearest, roughly, to a random centre."""
-        rng, points = self._rng, self._points
-        order = np.argsort((np.abs(points - points[rng.integers(len(points))]) + 1) * rng.uniform(1, 2, len(points)))
-        first = np.sort(np.unique(self.resource[order] // self._k, return_index=True)[1])
-        return order[first[: max(int(_LIFTED_SHARE * self._s), 1)]]
+        n = len(self.resource)
+        centre = self._rng.integers(n)
+        away = np.sqrt((self._x - self._x[centre]) ** 2 + (self._y - self._y[centre]) ** 2)
+        order = np.argsort((away + 1) * (1 + self._rng.random(n)))
+        first = np.full(self._s, n)
+        np.minimum.at(first, self.resource[order] // self._k, np.arange(n))
+        return order[np.sort(first[first < n])[: max(int(_LIFTED_SHARE * self._s), 1)]]
