@@ -21,7 +21,7 @@ class Allocation(NamedTuple):
     @property
     def edges(self) -> tuple[Ints, Ints, Ints]:
         """The vehicles that are served, with their subframes and subchannels."""
-        served = np.flatnonzero(self.subframe >= 0)
+        served = (self.subframe >= 0).nonzero()[0]
         return served, self.subframe[served], self.subchannel[served]
 
 

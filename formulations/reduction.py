@@ -7,7 +7,7 @@ from v2vopt.formulations.arrays import Floats, Ints, Mask, number, one_of
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
 
-_CACHE_ENTRIES = 1 << 16
+_CACHE_ENTRIES = 1 << 17
 
 
 def macro_weights(rates: ArrayLike, *, beta: float | None = None) -> Floats:

@@ -70,7 +70,8 @@ def match_clusters(problem: Problem, weights: Floats) -> Ints | None:
 
 def with_subchannels(problem: Problem, subframe: Ints, usable: Mask | None) -> Allocation:
     subchannel = best_subchannels(problem.rates, usable, np.arange(len(subframe)), subframe)
-    return Allocation(subframe, np.where(subframe >= 0, subchannel, -1))
+    subchannel[subframe < 0] = -1
+    return Allocation(subframe, subchannel)
 
 
 def subframe_prices(problem: Problem, weights: Floats, subframe: Ints) -> Floats:

@@ -7,6 +7,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from v2vopt.formulations.arrays import Floats, Ints, Mask
 
+_LARGEST = np.finfo(float).max
+
 
 def match(weights: Floats, optional: Mask | None = None) -> Ints | None:
     """Each row's column in the heaviest of the largest matchings; None if a row that needs one has none.
@@ -14,26 +16,21 @@ def match(weights: Floats, optional: Mask | None = None) -> Ints | None:
     Only `optional` rows may be left out, and they get -1.
     """
     n, s = weights.shape
-    if optional is not None and optional.any():
+    if optional is not None and np.count_nonzero(optional):
         spare = n - int((largest_matching(weights > -np.inf) >= 0).sum())
         weights = np.hstack([weights, np.repeat(np.where(optional, 0.0, -np.inf)[:, None], spare, axis=1)])
     if n > weights.shape[1]:
         return None
-    top = weights.max(axis=1, keepdims=True, initial=-np.inf)
-    if top.min(initial=0) == -np.inf:
-        return None
     # Taking out each row's best, and each column's if all are used, shortens the augmenting paths.
-    cost = top - weights
+    # Where all pairs are forbidden, a finite best keeps their costs infinite.
+    cost = weights.max(axis=1, keepdims=True, initial=-_LARGEST) - weights
     if n == cost.shape[1]:
-        least = cost.min(axis=0, initial=np.inf)
-        if least.max(initial=0) == np.inf:
-            return None
-        cost -= least
+        cost -= cost.min(axis=0, initial=_LARGEST)
     try:
         column = linear_sum_assignment(cost)[1]
     except ValueError:  # weights are never NaN, so there is no complete matching
         return None
-    return np.where(column < s, column, -1)
+    return column if weights.shape[1] == s else np.where(column < s, column, -1)
 
 
 def largest_matching(edges: Mask) -> Ints:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2vopt.formulations.allocation import Allocation
-from v2vopt.formulations.arrays import TOLERANCE, Floats
+from v2vopt.formulations.arrays import TOLERANCE, Floats, Ints
 from v2vopt.formulations.problem import Problem
 
 BUDGET_TOLERANCE = 1e-12
@@ -20,11 +20,11 @@ class Audit(NamedTuple):
 
 def audit(problem: Problem, allocation: Allocation) -> Audit:
     """The first rule that the allocation breaks, or else its rates and objective."""
-    fault = _resource_fault(problem, allocation) or _constraint_fault(problem, allocation)
+    edges, power, control = allocation.edges, allocation.power_w, problem.power
+    fault = _resource_fault(problem, allocation, edges) or _constraint_fault(problem, edges)
     fault = fault or _power_fault(problem, allocation)
     if fault:
         return Audit(fault)
-    edges, power, control = allocation.edges, allocation.power_w, problem.power
     rate = np.zeros(problem.shape[0])
     if control is None or power is None or problem.sinr_db is None or problem.bandwidth_hz is None:
         rate[edges[0]] = problem.rates[edges]
@@ -47,23 +47,22 @@ def audit(problem: Problem, allocation: Allocation) -> Audit:
     return Audit(None, rate, float(served.sum() - (control.price * spent if control else 0.0)))
 
 
-def _resource_fault(problem: Problem, allocation: Allocation) -> str | None:
+def _resource_fault(problem: Problem, allocation: Allocation, edges: tuple[Ints, Ints, Ints]) -> str | None:
     n, s, k = problem.shape
-    vehicle, subframe, subchannel = allocation.edges
+    vehicle, subframe, subchannel = edges
     if len(allocation.subframe) != n or (len(vehicle) < n and problem.overload != "best_effort"):
         return "a vehicle has no resource"
-    if (subframe >= s).any() or (subchannel >= k).any() or (subchannel < 0).any():
+    if np.count_nonzero((subframe >= s) | (subchannel >= k) | (subchannel < 0)):
         return "a resource is outside the grid"
-    if not problem.allowed[vehicle, subframe, subchannel].all():
+    if np.count_nonzero(problem.allowed[edges]) < len(vehicle):
         return "a vehicle has a resource that it is not allowed"
     for name, members in zip(problem.cluster_names, problem._clusters.members, strict=True):
-        if np.bincount(allocation.subframe[members] + 1)[1:].max(initial=0) > 1:
+        if np.count_nonzero(np.bincount(allocation.subframe[members] + 1)[1:] > 1):
             return f"two vehicles of cluster {name} share a subframe"
     return None
 
 
-def _constraint_fault(problem: Problem, allocation: Allocation) -> str | None:
-    edges = allocation.edges
+def _constraint_fault(problem: Problem, edges: tuple[Ints, Ints, Ints]) -> str | None:
     for name, blocks in problem._restrictions.blocks.items():
         for block in blocks:
             terms = np.broadcast_to(block.weights, problem.shape)[edges]

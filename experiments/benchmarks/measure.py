@@ -57,9 +57,8 @@ def race(repeats: int, *calls: Callable[[], Any]) -> list[float]:
         if repeats < 20:
             gc.collect()
         seconds, objectives = zip(*map(timed, calls), strict=True)
-        np.testing.assert_allclose(
-            objectives, objectives[0], rtol=1e-4
-        )  # the textbook models stop at HiGHS's default gap
+        # The textbook models stop at HiGHS's default gap.
+        np.testing.assert_allclose(objectives, objectives[0], rtol=1e-4)
         rounds.append(seconds)
     return np.median(rounds, axis=0).tolist()
 
