@@ -31,9 +31,8 @@ def test_the_lte_mask():
     assert channel.emission_db([1, 10, 40]) == pytest.approx([-21.14, -25.64, -37.99], abs=0.005)
     leakage = channel.leakage(5)
     assert leakage[0, 1] == pytest.approx(np.mean(10 ** ((-21.139 - 0.5 * np.arange(10)) / 10)), rel=1e-3)
-    assert leakage[0, 4] == pytest.approx(
-        np.mean(10 ** (channel.emission_db(np.arange(31, 41)) / 10)) + 10**-2.8
-    )  # the image
+    image = 10**-2.8
+    assert leakage[0, 4] == pytest.approx(np.mean(10 ** (channel.emission_db(np.arange(31, 41)) / 10)) + image)
     assert leakage[0, 2] - np.mean(10 ** (channel.emission_db(np.arange(11, 21)) / 10)) == pytest.approx(0.2 * 10**-2.8)
     assert vo.Channel(leakage_db=-30).leakage(2) == pytest.approx(np.array([[1, 1e-3], [1e-3, 1]]))
 
