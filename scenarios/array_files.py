@@ -80,7 +80,7 @@ def _read_mat(path: Path, wanted: str | None) -> GridData:
             warn(f"cell arrays and structures are not read: {listing(containers)}")
 
         def load(name: str) -> Any:
-            value = loadmat(file, variable_names=[name])[name]
+            value = loadmat(file, variable_names=[name], spmatrix=False)[name]
             return value.toarray() if sparse.issparse(value) else value
 
         return _assemble({name: shape for name, shape, _ in listed if name not in containers}, load, wanted)

@@ -17,6 +17,7 @@ QUANTITIES = {
     "sinr_linear": ("sinrlinear", "sinrlin"),
 }
 _LIKELY = ("sinr", "snr", "rate", "value", "weight")
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 VALUES_FLAG = "--values sinr_db, --values sinr_linear or --values rate (values= in Python)"
 
 
@@ -33,6 +34,12 @@ def check_size(shape: tuple[int, ...]) -> None:
             f"{' x '.join(map(str, shape))} entries (vehicles x subframes x subchannels) are more than the "
             f"limit of {MAX_ENTRIES:,}"
         )
+
+
+def refuse_summary(vehicle: str, row: int) -> None:
+    """A spreadsheet's closing row of totals looks like one more vehicle."""
+    if heading(vehicle) in _SUMMARIES:
+        raise InputError(f"row {row}: {vehicle!r} looks like a summary, not a vehicle; delete the row or rename it")
 
 
 def choose_values(named: dict[str, Any], unnamed: list[Any], wanted: str | None, kind: str) -> tuple[Any, str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from v2vopt.formulations.arrays import Floats, Ints, listing
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values
+from v2vopt.scenarios.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values, refuse_summary
 from v2vopt.scenarios.numbers import parse_index, parse_number
 from v2vopt.scenarios.tables import RESOURCE_HEADINGS, Table, warn_of_lookalikes
 from v2vopt.scenarios.text import warn
@@ -44,6 +44,7 @@ def read_long_table(table: Table, wanted: str | None) -> GridData:
             raise InputError(f"there are more rows than the limit of {MAX_ENTRIES:,}")
     if not values:
         raise InputError("there are no rows under the header")
+    refuse_summary(name, row)
 
     warn_of_lookalikes(vehicles, "vehicle")
     warn_of_lookalikes(groups, "cluster")

@@ -8,7 +8,7 @@ import numpy as np
 
 from v2vopt.formulations.arrays import listing
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.grid_data import QUANTITIES, VALUES_FLAG, GridData, check_size
+from v2vopt.scenarios.grid_data import QUANTITIES, VALUES_FLAG, GridData, check_size, refuse_summary
 from v2vopt.scenarios.numbers import is_number, parse_number
 from v2vopt.scenarios.tables import RESOURCE_HEADINGS, VEHICLE_HEADINGS, Row, Table, heading
 from v2vopt.scenarios.text import warn
@@ -50,6 +50,8 @@ def read_matrix(table: Table, wanted: str | None) -> GridData:
                 else f"row {row}: the vehicle is empty"
             )
         values.extend(parse_number(cells[j], decimal, row, f"column {j + margin + 1}") for j in range(has_ids, width))
+    if ids:
+        refuse_summary(*next(reversed(ids.items())))
     return GridData(np.asarray(values).reshape(-1, width - has_ids), wanted, {"vehicles": list(ids)} if has_ids else {})
 
 

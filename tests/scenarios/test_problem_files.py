@@ -156,6 +156,8 @@ def test_array_files(read):
         (HEAD + "\na,0,0,NaN\n", {}, "row 3: rate is 'NaN'"),
         (HEAD + "a,0,0,\n", {}, "row 2: rate is empty"),
         (HEAD + "a,0,0,1_0\n", {}, "row 2"),
+        (HEAD + "a,0,0,1\nb,1,0,2\nTotal,1,0,3\n", {}, "row 4: 'Total' looks like a summary"),
+        ("a,1,2\nb,3,4\nSUM:,4,6\n", {"values": "rate"}, "row 3: 'SUM:' looks like a summary"),
         (HEAD + ",0,0,1\n", {}, "row 2: the vehicle is empty"),
         (HEAD + "a,0.5,0,1\n", {}, "row 2: subframe"),
         (HEAD + "a,-1,0,1\n", {}, "row 2: subframe"),
