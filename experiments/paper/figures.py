@@ -18,12 +18,14 @@ STATISTICS = ("highest", "worst", "mean", "std")
 _METHODS = {"graph": "graph", "greedy": "greedy", "random": "random"}
 _SINR_DB = np.array(PUBLISHED["figure8"]["sinr_db"])
 _EFFICIENCY = np.log2(1 + 10 ** (_SINR_DB / 10))
+# The SINR is in whole dB, and looking its rate up is far quicker than a logarithm for each entry.
+_RATE_AT_DB = Problem.from_sinr([np.arange(31)]).rates.ravel()
 
 
 def paper_problem(rng: np.random.Generator, vehicles: int, clusters: int = CLUSTERS) -> Problem:
     """Disjoint clusters of `vehicles` each, on 100 subframes of 7 subchannels."""
     members = np.arange(clusters * vehicles).reshape(clusters, vehicles)
-    return Problem.from_sinr(paper_sinr_db(members.size, seed=rng), clusters=members.tolist())
+    return Problem(_RATE_AT_DB[paper_sinr_db(members.size, seed=rng).astype(int)], clusters=members.tolist())
 
 
 def figure5(run: Run) -> pd.DataFrame:

@@ -79,7 +79,7 @@ def reproduce(
 def bench(suites: tuple[str, ...], seeds: int, output: Path | None) -> None:
     """Measure v2vopt side by side with baselines.
 
-    All suites together take about 15 minutes, and core alone about one.
+    All suites together take about 12 minutes, and core alone about one.
     """
     from importlib import import_module
 
