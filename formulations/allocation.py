@@ -1,5 +1,6 @@
 """An allocation as plain arrays, and carrying one over to another problem."""
 
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -25,15 +26,21 @@ class Allocation(NamedTuple):
         return served, self.subframe[served], self.subchannel[served]
 
 
+def by_id(wanted: Sequence[Hashable], ids: Sequence[Hashable], subframe: Ints, subchannel: Ints) -> tuple[Ints, Ints]:
+    """The resources of `ids`, in the order of `wanted`, with -1 for a vehicle that is not among them."""
+    position = {vehicle: i for i, vehicle in enumerate(ids)}
+    source = [position.get(vehicle, -1) for vehicle in wanted]
+    return np.append(subframe, -1)[source], np.append(subchannel, -1)[source]
+
+
 def carry_over(previous: Any, problem: "Problem", name: str) -> tuple[Ints, Ints | None]:
     """Each vehicle's earlier subframe and subchannel, or -1, from a result or from a list of subframes."""
     n, s, k = problem.shape
     subchannel = None
     if hasattr(previous, "problem"):
-        position = {vehicle: i for i, vehicle in enumerate(previous.problem.vehicles)}
-        source = [position.get(vehicle, -1) for vehicle in problem.vehicles]
-        subframe = np.append(previous.subframe, -1)[source]
-        subchannel = np.append(previous.subchannel, -1)[source]
+        subframe, subchannel = by_id(
+            problem.vehicles, previous.problem.vehicles, previous.subframe, previous.subchannel
+        )
     else:
         given = finite_array(previous, name)
         if given.shape != (n,) or (given % 1).any() or given.min() < -1:

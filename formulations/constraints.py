@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2vopt.formulations.arrays import AXES, Floats, Ints, finite_array, frozen, one_of, real_array
+from v2vopt.formulations.arrays import AXES, Floats, Ints, Mask, finite_array, frozen, one_of, real_array
 from v2vopt.formulations.errors import InputError
 
 if TYPE_CHECKING:
@@ -106,6 +106,13 @@ class Block:
             row = row * size + edges[axis]
         index = tuple(edge if size > 1 else 0 for edge, size in zip(edges, self.weights.shape, strict=True))
         return row, self.weights[index] + np.zeros(row.shape)
+
+    def counts(self, n_vehicles: int) -> Mask:
+        """Which vehicles have any weight in it."""
+        return np.broadcast_to(self.weights.any(axis=(1, 2)), n_vehicles)
+
+    def weights_of(self, vehicles: Ints) -> Floats:
+        return self.weights[vehicles] if len(self.weights) > 1 else self.weights
 
     def on_grid(self, by_row: np.ndarray) -> np.ndarray:
         """One value for each row, laid out to broadcast over [vehicle, subframe, subchannel]."""

@@ -164,6 +164,11 @@ class Problem:
     def _budget_w(self) -> float | None:
         return None if self.power is None else self.power.budget_w
 
+    @property
+    def _sign(self) -> int:
+        """The objective times this is what the solvers maximise."""
+        return -1 if self.objective == "min_power" else 1
+
     def _check_objective(self) -> None:
         power = self.power
         if self.objective == "min_power":

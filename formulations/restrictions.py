@@ -96,7 +96,7 @@ def _as_mask(block: Block, shape: tuple[int, int, int]) -> tuple[Mask, Mask | bo
     if 0 in block.axes:
         unmet = needs_edge.sum(axis=(1, 2), keepdims=True)
         return fits & (unmet == needs_edge), False
-    owners = np.broadcast_to((weights != 0).any(axis=(1, 2)), shape[:1])
+    owners = block.counts(shape[0])
     if owners.sum() == 1:
         return ~owners[:, None, None] | (fits & (needs_edge.sum() == needs_edge)), owners & needs_edge.any()
     one_sign = (weights >= 0).all() or (weights <= 0).all()

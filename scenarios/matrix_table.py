@@ -10,10 +10,9 @@ from v2vopt.formulations.arrays import listing
 from v2vopt.formulations.errors import InputError
 from v2vopt.scenarios.grid_data import QUANTITIES, VALUES_FLAG, GridData, check_size, refuse_summary
 from v2vopt.scenarios.numbers import is_number, parse_number
-from v2vopt.scenarios.tables import RESOURCE_HEADINGS, VEHICLE_HEADINGS, Row, Table, heading
+from v2vopt.scenarios.tables import HEAD_ROWS, RESOURCE_HEADINGS, VEHICLE_HEADINGS, Row, Table, heading
 from v2vopt.scenarios.text import warn
 
-_HEAD_ROWS = 60
 _LEAST_COUNTED = 5  # fewer whole numbers may count up by chance
 _LONG_HEADINGS = {
     word
@@ -23,7 +22,7 @@ _LONG_HEADINGS = {
 
 
 def read_matrix(table: Table, wanted: str | None) -> GridData:
-    head = list(islice(table.rows(), _HEAD_ROWS))
+    head = list(islice(table.rows(), HEAD_ROWS))
     if not head:
         raise InputError("the file is empty")
     top, margin, has_ids = _layout(head)

@@ -4,9 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from v2vopt.formulations.allocation import resources_of
+from v2vopt.formulations.allocation import by_id, resources_of
 from v2vopt.formulations.arrays import Ints, whole_number
 from v2vopt.formulations.errors import InputError
 from v2vopt.scenarios.snapshot import Snapshot
@@ -49,10 +47,15 @@ def ids_of(given: Any, snapshot: Snapshot) -> tuple[Hashable, ...]:
 def resources_in(snapshot: Snapshot, given: Any) -> tuple[Ints, Ints]:
     """The snapshot's subframes and subchannels, with -1 for the vehicles that `given` lacks."""
     ids = ids_of(given, snapshot)
-    subframe, subchannel = resources_of(given, len(ids))
-    position = {vehicle: i for i, vehicle in enumerate(ids)}
-    source = [position.get(vehicle, -1) for vehicle in snapshot.vehicles]
-    return np.append(subframe, -1)[source], np.append(subchannel, -1)[source]
+    return by_id(snapshot.vehicles, ids, *resources_of(given, len(ids)))
+
+
+def resources_on_grid(snapshot: Snapshot, given: Any, name: str, subframes: int, subchannels: int) -> tuple[Ints, Ints]:
+    """As `resources_in`, for an argument `name` that must fit the grid."""
+    subframe, subchannel = resources_in(snapshot, given)
+    if subframe.max(initial=0) >= subframes or subchannel.max(initial=0) >= subchannels:
+        raise InputError(f"{name} uses a resource outside {subframes} subframes and {subchannels} subchannels")
+    return subframe, subchannel
 
 
 def check_grid(subframes: int, subchannels: int) -> None:

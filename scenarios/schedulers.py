@@ -10,10 +10,10 @@ from v2vopt.formulations.problem import Problem
 from v2vopt.scenarios import placements
 from v2vopt.scenarios.channel import Channel, as_channel
 from v2vopt.scenarios.iterated_matching import IteratedMatching
-from v2vopt.scenarios.schedule import Schedule, check_grid, resources_in
+from v2vopt.scenarios.schedule import Schedule, check_grid, resources_on_grid
 from v2vopt.scenarios.snapshot import Snapshot, check_snapshot
 from v2vopt.scenarios.trace_problem import problem_from_snapshot
-from v2vopt.solvers.clock import INTERRUPTED, Clock
+from v2vopt.solvers.clock import INTERRUPTED, Clock, checked_limit
 from v2vopt.solvers.solve import solve
 
 _PLACEMENTS = {"random": placements.at_random, "ordered": placements.ordered, "max_reuse": placements.max_reuse}
@@ -42,7 +42,7 @@ def schedule(
         start: The previous step's `Schedule`, whose vehicles are matched by id. "matching" improves on it, and
             "sum_rate" measures its SINR under it.
     """
-    clock = Clock(None if time_limit in (None, np.inf) else number(time_limit, "time_limit", at_least=0))
+    clock = Clock(checked_limit(time_limit))
     check_snapshot(snapshot)
     check_grid(subframes, subchannels)
     one_of(method, SCHEDULERS, "method")
@@ -54,9 +54,7 @@ def schedule(
     subframe, subchannel = _PLACEMENTS.get(method, placements.ordered)(positions, subframes, subchannels, rng)
     kept = np.zeros(len(snapshot), dtype=bool)
     if start is not None:
-        earlier = resources_in(snapshot, start)
-        if earlier[0].max(initial=0) >= subframes or earlier[1].max(initial=0) >= subchannels:
-            raise InputError(f"start uses a resource outside {subframes} subframes and {subchannels} subchannels")
+        earlier = resources_on_grid(snapshot, start, "start", subframes, subchannels)
         kept = earlier[0] >= 0
         subframe, subchannel = np.where(kept, earlier, (subframe, subchannel))
 

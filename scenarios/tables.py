@@ -18,7 +18,7 @@ from v2vopt.scenarios.text import first_bytes, open_text, warn
 
 MAX_BYTES = 2**30
 _MAX_LINE = 2**24
-_HEAD_ROWS = 60
+HEAD_ROWS = 60  # how far down a header or the first row of data is looked for
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _INVISIBLE = " \t\r\n\0\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}"
 
@@ -110,7 +110,7 @@ class Table:
         return self._decimal or decimal_mark(cells, self._delimiter)
 
     def _find_header(self, rows: Iterator[Row]) -> Header | None:
-        for row, cells in islice(rows, _HEAD_ROWS):
+        for row, cells in islice(rows, HEAD_ROWS):
             cells = cells[cells[0] == "#" and self._delimiter == " " :]  # as numpy.savetxt writes a header
             headings = [heading(cell) for cell in cells]
             position = {}
@@ -132,7 +132,7 @@ class Table:
         for delimiter in _DELIMITERS:
             self._delimiter = delimiter
             try:
-                heads[delimiter] = list(islice(self._text_rows(delimiter), _HEAD_ROWS))
+                heads[delimiter] = list(islice(self._text_rows(delimiter), HEAD_ROWS))
             except _Unparsable:
                 continue
             if self._find_header(iter(heads[delimiter])):

@@ -10,7 +10,7 @@ from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
 from v2vopt.scenarios.channel import Channel, as_channel, from_db, links
 from v2vopt.scenarios.grid_data import check_size
-from v2vopt.scenarios.schedule import check_grid, resources_in
+from v2vopt.scenarios.schedule import check_grid, resources_on_grid
 from v2vopt.scenarios.snapshot import Snapshot, check_snapshot
 
 _JUDGES = 8
@@ -46,10 +46,9 @@ def problem_from_snapshot(
         raise InputError(f"the step at time {snapshot.time:.15g} has no vehicles")
     channel, range_m = as_channel(channel), number(range_m, "range_m", above=0)
     seed = None if seed is None else whole_number(seed, "seed")
-    idle = np.full(len(snapshot), -1)
-    subframe, subchannel = (idle, idle) if current is None else resources_in(snapshot, current)
-    if subframe.max() >= subframes or subchannel.max() >= subchannels:
-        raise InputError(f"current uses a resource outside {subframes} subframes and {subchannels} subchannels")
+    subframe = subchannel = np.full(len(snapshot), -1)
+    if current is not None:
+        subframe, subchannel = resources_on_grid(snapshot, current, "current", subframes, subchannels)
 
     positions = snapshot.positions
     neighbours = [np.array(near) for near in KDTree(positions).query_ball_point(positions, range_m, return_sorted=True)]

@@ -10,7 +10,7 @@ from v2vopt.formulations.errors import InputError
 from v2vopt.scenarios.csv_output import from_text
 from v2vopt.scenarios.numbers import is_number, parse_number
 from v2vopt.scenarios.snapshot import check_vehicle_count
-from v2vopt.scenarios.tables import VEHICLE_HEADINGS, Header, Table, heading
+from v2vopt.scenarios.tables import HEAD_ROWS, VEHICLE_HEADINGS, Header, Table, heading
 from v2vopt.scenarios.text import warn
 from v2vopt.scenarios.trace_steps import RawStep, parse_time
 
@@ -70,7 +70,7 @@ Points = dict[str, tuple[float, float]]
 
 def _implied_header(table: Table) -> Header:
     """Without a header, the columns are time, id, x, y and any others."""
-    for row, cells in islice(table.rows(), 60):
+    for row, cells in islice(table.rows(), HEAD_ROWS):
         if len(cells) >= 4 and is_number(cells[2]) and is_number(cells[3]):
             return Header(
                 row - 1,

@@ -7,8 +7,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
+from v2vopt.formulations.arrays import number
+
 TIME_LIMIT = "the time limit was reached"
 INTERRUPTED = "interrupted by Ctrl-C"
+
+
+def checked_limit(time_limit: float | None) -> float | None:
+    """A user's `time_limit` in seconds. None and inf both mean no limit."""
+    return None if time_limit is None or time_limit == math.inf else number(time_limit, "time_limit", at_least=0)
 
 
 class Clock:

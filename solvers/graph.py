@@ -3,7 +3,7 @@
 import numpy as np
 
 from v2vopt.formulations.allocation import Allocation
-from v2vopt.formulations.arrays import Floats, Ints, Mask
+from v2vopt.formulations.arrays import Floats, Ints
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.reduction import best_rates, best_subchannels
@@ -40,7 +40,7 @@ def solve_graph(problem: Problem) -> Answer:
     subframe = match_clusters(problem, weights)
     if subframe is None:
         return Answer("infeasible")
-    allocation = with_subchannels(problem, subframe, problem._restrictions.usable)
+    allocation = with_subchannels(problem, subframe)
     if power is not None:
         allocation = allocation._replace(power_w=power[np.arange(len(subframe)), subframe] * (subframe >= 0))
     return Answer("optimal", allocation)
@@ -68,8 +68,8 @@ def match_clusters(problem: Problem, weights: Floats) -> Ints | None:
     return subframe
 
 
-def with_subchannels(problem: Problem, subframe: Ints, usable: Mask | None) -> Allocation:
-    subchannel = best_subchannels(problem.rates, usable, np.arange(len(subframe)), subframe)
+def with_subchannels(problem: Problem, subframe: Ints) -> Allocation:
+    subchannel = best_subchannels(problem.rates, problem._restrictions.usable, np.arange(len(subframe)), subframe)
     subchannel[subframe < 0] = -1
     return Allocation(subframe, subchannel)
 
@@ -86,8 +86,7 @@ def graph_duals(problem: Problem, allocation: Allocation) -> Duals | None:
     weights = macro_utility(problem, macro_rates(problem)).best()[1]
     prices = subframe_prices(problem, weights, allocation.subframe)
     surplus = (weights - problem._clusters.incidence.T @ prices).max(axis=1)
-    sign = -1 if problem.objective == "min_power" else 1
-    return {ONE_RESOURCE: sign * surplus, HALF_DUPLEX: sign * prices}
+    return {ONE_RESOURCE: problem._sign * surplus, HALF_DUPLEX: problem._sign * prices}
 
 
 def unconstrained_bound(problem: Problem) -> float:
@@ -96,11 +95,6 @@ def unconstrained_bound(problem: Problem) -> float:
     It keeps the masks, drops all other constraints, and counts a vehicle in its first cluster only, so no
     allocation has a higher sum rate. It is -inf if even then some vehicle cannot be served.
     """
-    rates = unconstrained_rates(problem)
-    return -np.inf if rates is None else float(rates.sum())
-
-
-def unconstrained_rates(problem: Problem) -> Floats | None:
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not a {type(problem).__name__}")
     usable, n = problem._restrictions.usable, problem.shape[0]
@@ -112,6 +106,6 @@ def unconstrained_rates(problem: Problem) -> Floats | None:
         members = cluster[np.isnan(rates[cluster])]
         resource = match(weights[members])
         if resource is None:
-            return None
+            return -np.inf
         rates[members] = weights[members, resource]
-    return rates
+    return float(rates.sum())

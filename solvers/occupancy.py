@@ -23,7 +23,7 @@ class Occupancy:
         self.packing = [b for blocks in problem._restrictions.rows.values() for b in blocks if b.is_packing]
         self.has_rows_across_subframes = any(1 not in block.axes for block in self.packing)
         self._loads = [np.zeros(block.upper.size) for block in self.packing]
-        self._counts = [np.broadcast_to(block.weights.any(axis=(1, 2)), n) for block in self.packing]
+        self._counts = [block.counts(n) for block in self.packing]
 
     def place(self, vehicles: Ints, subframe: Ints, subchannel: Ints) -> None:
         """Seat vehicles that have no resource, each in a different subframe or at -1."""
@@ -67,7 +67,7 @@ class Occupancy:
             edges &= usable[vehicles]
         for block, load, counts in zip(self.packing, self._loads, self._counts, strict=True):
             if counts[vehicles].any():
-                weights = block.weights[vehicles] if len(block.weights) > 1 else block.weights
+                weights = block.weights_of(vehicles)
                 edges &= weights <= block.on_grid(np.maximum(block.upper.ravel() * (1 + TOLERANCE) - load, 0))
         return edges
 

@@ -18,7 +18,7 @@ from v2vopt.solvers.backends.highs import Direct, check_options
 from v2vopt.solvers.backends.model import Model
 from v2vopt.solvers.backends.task import Runner, Task
 from v2vopt.solvers.baselines import solve_in_turn
-from v2vopt.solvers.clock import Clock
+from v2vopt.solvers.clock import Clock, checked_limit
 from v2vopt.solvers.conflict import describe_conflict
 from v2vopt.solvers.exhaustive import solve_exhaustive
 from v2vopt.solvers.graph import graph_obstacle, solve_graph
@@ -62,8 +62,7 @@ def solve(
     solver = None if solver is None or str(solver).lower() == "highs" else str(solver)
     if backend is not None:
         one_of(backend, BACKENDS, "backend")
-    if time_limit is not None and time_limit != np.inf:
-        number(time_limit, "time_limit", at_least=0)
+    time_limit = checked_limit(time_limit)
     gap, seed = number(gap, "gap", at_least=0), whole_number(seed, "seed")
     if start is not None and method != "auto":
         raise InputError(f'start= is for method="auto", not {method!r}')
@@ -95,8 +94,9 @@ def solve(
         raise InputError(f'method={method!r} solves no model, so it takes no backend or solver; "ilp" and "lp" do')
 
     clock = Clock(time_limit)
-    if method == "graph" or (method == "auto" and graph_obstacle(problem) is None):
+    if method == "graph":
         _check_graph(problem, formulation)
+    if method == "graph" or (method == "auto" and graph_obstacle(problem) is None):
         method, answer = "graph", solve_graph(problem)
     elif method == "auto":
         answer = solve_anytime(problem, Task(clock, gap=gap, seed=seed), starting_allocation(problem, start), progress)

@@ -71,7 +71,3 @@ def peak_bytes(call: Callable[..., Any], *arguments: Any, **keywords: Any) -> in
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-
-
-def geometric_mean(values: list[float]) -> float:
-    return float(np.exp(np.log(values).mean()))

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from statistics import geometric_mean
 
 import numpy as np
 
 from v2vopt.experiments.benchmarks import cp_sat
 from v2vopt.experiments.benchmarks.instances import chain, clustered, instance
-from v2vopt.experiments.benchmarks.measure import Figure, geometric_mean, peak_bytes, timed
+from v2vopt.experiments.benchmarks.measure import Figure, peak_bytes, timed
 from v2vopt.experiments.benchmarks.power import worst_gap
 from v2vopt.solvers.compare import compare
 from v2vopt.solvers.solve import solve

@@ -78,7 +78,7 @@ def _overlap_heuristics(search: Search, task: Task, start: Allocation | None) ->
     shadow = 0.0
     if problem._budget_w is not None:  # the price if everyone had their favourite subframe
         favourite = search.utility.best()[1].argmax(axis=1)
-        shadow = with_power(problem, with_subchannels(problem, favourite, problem._restrictions.usable))[1]
+        shadow = with_power(problem, with_subchannels(problem, favourite))[1]
     weights = search.utility.best(shadow)[1]
     search.offer_prices(search.prices, shadow, weights)
     rematcher = Rematcher(problem, weights, shadow, rng)
@@ -120,9 +120,8 @@ def _count_subframes(search: Search, clock: Clock) -> None:
 
 
 def _joined(problem: Problem, groups: list[Ints], searches: list[Search], clock: Clock) -> Answer:
-    sign = -1 if problem.objective == "min_power" else 1
     total = sum(max(search.bound, search.value) for search in searches)
-    bound = sign * total if np.isfinite(total) else None
+    bound = problem._sign * total if np.isfinite(total) else None
     reason = GAP_REACHED
     if not all(search.done for search in searches):
         reason = next((s.reason for s in searches if s.reason and not s.done and not clock.expired), clock.why_stopped)

@@ -38,7 +38,6 @@ def close_gap(search: Search, task: Task) -> None:
     bound, regret = _reduced_costs(search, columns, search.prices, search.shadow)
     if problem._restrictions.rows:
         bound, regret = _from_lp(search, columns, task) or (bound, regret)
-    sign = -1 if problem.objective == "min_power" else 1
 
     ranked = np.sort(regret)
     size = _FIRST_COLUMNS_PER_VEHICLE * problem.shape[0]
@@ -62,7 +61,7 @@ def close_gap(search: Search, task: Task) -> None:
         if answer.allocation is not None:
             search.offer(answer.allocation)
         if answer.bound is not None or answer.status == "optimal":
-            search.tighten(max(search.value if answer.bound is None else sign * answer.bound, outside))
+            search.tighten(max(search.value if answer.bound is None else problem._sign * answer.bound, outside))
         if is_last:
             search.infeasible = answer.status == "infeasible" and search.allocation is None
             search.reason = answer.reason

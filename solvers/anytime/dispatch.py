@@ -42,7 +42,7 @@ def starting_allocation(problem: Problem, start: Any) -> Allocation | None:
         return None
     subframe, subchannel = carry_over(start, problem, "start")
     if subchannel is None:
-        return with_subchannels(problem, subframe, problem._restrictions.usable)
+        return with_subchannels(problem, subframe)
     return Allocation(subframe, subchannel)
 
 
@@ -100,13 +100,13 @@ def _loose_bound(search: Search) -> float:
     if problem.objective == "max_min":
         return float(np.sort(problem.rates.max(axis=(1, 2)))[-max(search.served, 1)])
     totals = np.cumsum([0.0, *np.sort(search.utility.best()[1].max(axis=1))[::-1]])
-    return float(totals[search.served :].max()) * (-1 if problem.objective == "min_power" else 1)
+    return float(totals[search.served :].max()) * problem._sign
 
 
 def _status_line(searches: list[Search], clock: Clock) -> str:
     value, bound = sum(s.value for s in searches), sum(s.bound for s in searches)
     text = "no allocation yet"
     if searches and np.isfinite(value):
-        text = f"best {-value if searches[0].problem.objective == 'min_power' else value:.7g}"
+        text = f"best {searches[0].problem._sign * value:.7g}"
         text += f", gap {(bound - value) / abs(value):.3%}" if np.isfinite(bound) and value else ""
     return f"{clock.elapsed:.0f} s: {text} (Ctrl-C keeps the best so far)"

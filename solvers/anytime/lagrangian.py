@@ -25,7 +25,7 @@ def lagrangian_matching(search: Search, clock: Clock) -> None:
             search.infeasible = True
             return
         search.offer_prices(subframe_prices(problem, weights, subframe), shadow, weights)
-        wanted = search.offer(with_subchannels(problem, subframe, problem._restrictions.usable))
+        wanted = search.offer(with_subchannels(problem, subframe))
         if budget is None or power is None or search.done or clock.expired:
             break
         if math.isclose(wanted, shadow, rel_tol=1e-9):  # this matching is best at its own price: the dual optimum
@@ -38,4 +38,4 @@ def lagrangian_matching(search: Search, clock: Clock) -> None:
     if budget is not None and search.allocation is None:
         thrifty = match_clusters(problem, -search.utility.least_power())
         if thrifty is not None:
-            search.offer(with_subchannels(problem, thrifty, problem._restrictions.usable))
+            search.offer(with_subchannels(problem, thrifty))

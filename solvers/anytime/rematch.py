@@ -77,13 +77,13 @@ class Rematcher:
         for optional in (problem._restrictions.optional[vehicles], np.ones(len(vehicles), dtype=bool)):
             subframe = match(weights + bonus, optional) if subframe is None and optional.any() else subframe
         assert subframe is not None
-        if grid.packing:
-            subchannel = best_subchannels(rates, edges, local, subframe)
-        else:
-            subchannel = best_subchannels(problem.rates, problem._restrictions.usable, vehicles, subframe)
         if grid.has_rows_across_subframes:
             subframe = self._place_in_turn(vehicles, subframe)
         else:
+            if grid.packing:
+                subchannel = best_subchannels(rates, edges, local, subframe)
+            else:
+                subchannel = best_subchannels(problem.rates, problem._restrictions.usable, vehicles, subframe)
             grid.place(vehicles, subframe, np.where(subframe >= 0, subchannel, -1))
         self._value[vehicles] = np.where(subframe >= 0, weights[local, subframe], 0.0)
 

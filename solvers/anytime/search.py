@@ -37,7 +37,7 @@ class Search:
         if allocation.power_w is None:
             allocation, shadow = with_power(self.problem, allocation)
         fault, _, objective = audit(self.problem, allocation)
-        rank = len(allocation.edges[0]), -objective if self.problem.objective == "min_power" else objective
+        rank = len(allocation.edges[0]), self.problem._sign * objective
         if fault is None and rank > (self.served, self.value):
             self.allocation = Allocation(allocation.subframe.copy(), allocation.subchannel.copy(), allocation.power_w)
             self.served, self.value = rank

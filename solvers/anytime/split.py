@@ -36,7 +36,7 @@ def independent_parts(problem: Problem) -> list[tuple[Ints, Problem]]:
 
 
 def _counted(block: Block, n: int) -> Ints:
-    counted = np.flatnonzero(np.broadcast_to(block.weights.any(axis=(1, 2)), n))
+    counted = np.flatnonzero(block.counts(n))
     return counted if len(counted) else np.zeros(1, dtype=np.intp)  # it may still be unsatisfiable
 
 
@@ -62,5 +62,4 @@ def _restricted(problem: Problem, vehicles: Ints) -> Problem:
 
 
 def _sliced(block: Block, vehicles: Ints) -> LinearConstraint:
-    weights = block.weights[vehicles] if len(block.weights) > 1 else block.weights
-    return LinearConstraint(weights, [AXES[axis] for axis in block.axes], block.lower, block.upper)
+    return LinearConstraint(block.weights_of(vehicles), [AXES[axis] for axis in block.axes], block.lower, block.upper)

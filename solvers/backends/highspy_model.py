@@ -33,7 +33,10 @@ class HighspyModel(Model):
         self.native.setObjective(expression, highspy.ObjSense.kMaximize if maximise else highspy.ObjSense.kMinimize)
 
     def _keeps_objective(self) -> bool:
-        now, own = self._current_form(), self._form
+        return self._has_own_objective(self._current_form())
+
+    def _has_own_objective(self, now: LinearForm) -> bool:
+        own = self._form
         same_cost = np.array_equal(now.cost, np.pad(own.cost, (0, len(now.cost) - len(own.cost))))
         return same_cost and (now.maximise, now.offset) == (own.maximise, own.offset)
 
@@ -41,7 +44,7 @@ class HighspyModel(Model):
         now = self._current_form()
         changes = [repr(rows.name) for rows in now.families[len(self._form.families) :]]
         changes += ["a fixed variable"] * (now.own_bounds is not None)
-        return changes + ["a new objective"] * (not self._keeps_objective())
+        return changes + ["a new objective"] * (not self._has_own_objective(now))
 
     def _current_form(self) -> LinearForm:
         self.native.ensureRowwise()
@@ -90,4 +93,4 @@ class HighspyModel(Model):
             total = rows.matrix @ values
             if self._breaks(rows.name, np.maximum(rows.lower - total, total - rows.upper), np.abs(total)):
                 return f"constraint {rows.name!r} is broken", None
-        return None, None if self._keeps_objective() else float(form.cost @ values + form.offset)
+        return None, None if self._has_own_objective(form) else float(form.cost @ values + form.offset)
