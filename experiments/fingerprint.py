@@ -32,6 +32,8 @@ _SETTINGS = (
     SimpleNamespace,
     functools.partial,
 )
+# By class, the fields that are newer than checkpoint format 1. Each needs a default that changes nothing.
+ADDED_FIELDS: dict[str, tuple[str, ...]] = {}
 _MUTATORS = ("append", "extend", "add", "update", "setdefault", "pop")
 
 
@@ -59,16 +61,26 @@ def fingerprint(value: Any) -> str:
     if inspect.ismethod(value):
         return fingerprint([value.__func__, value.__self__])
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if not f.name.startswith("_")}
-        return type(value).__name__ + fingerprint(
-            fields | ({"clusters": value.clusters} if isinstance(value, Problem) else {})
-        )
+        return type(value).__name__ + fingerprint(_fields(value))
     import joblib
 
     try:
         return f"{type(value).__name__}:{joblib.hash(value)}"
     except (pickle.PicklingError, TypeError, AttributeError):  # an open file or the like
         return type(value).__name__
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    """The public fields of a dataclass. Those that v2vopt added after format 1 count only where they are used."""
+    ours = {base.__name__ for base in type(value).__mro__ if base.__module__.startswith("v2vopt.")}
+    later = {name for kind in ours for name in ADDED_FIELDS.get(kind, ())}
+    fields = {"clusters": value.clusters} if isinstance(value, Problem) else {}
+    for field in dataclasses.fields(value):
+        content = getattr(value, field.name)
+        is_unused = field.name in later and fingerprint(content) == fingerprint(field.default)
+        if not (is_unused or field.name.startswith("_")):
+            fields[field.name] = content
+    return fields
 
 
 def _function(function: Any, within: tuple[Any, ...]) -> str:

@@ -1,5 +1,6 @@
 """What a release promised still holds. The files in `release_1` were written by commit cdda56d; never rewrite them."""
 
+import dataclasses
 import json
 import runpy
 import shutil
@@ -11,6 +12,7 @@ import pytest
 import v2vopt as vo
 from compatibility.surface import surface
 from processes import command
+from v2vopt.experiments.fingerprint import ADDED_FIELDS, fingerprint
 
 RELEASE = Path(__file__).with_name("release_1")
 RECORD = json.loads((RELEASE / "surface.json").read_text())
@@ -101,3 +103,11 @@ def assert_same_keys(now, then):
             assert_same_keys(now[key], value)
     elif isinstance(then, list) and then:
         assert_same_keys(now[0], then[0])
+
+
+def test_a_new_field_of_our_classes_leaves_old_checkpoints_valid(monkeypatch):
+    fields = [(field.name, field.type, field.default) for field in dataclasses.fields(vo.PowerControl)]
+    grown = dataclasses.make_dataclass("PowerControl", [*fields, ("step_db", float, 0.0)])
+    grown.__module__ = "v2vopt.somewhere.new"
+    monkeypatch.setitem(ADDED_FIELDS, "PowerControl", ("step_db",))
+    assert fingerprint(grown(20)) == fingerprint(vo.PowerControl(20)) != fingerprint(grown(20, step_db=1.0))
