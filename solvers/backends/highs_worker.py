@@ -1,0 +1,143 @@
+"""One run of HiGHS on plain arrays.
+
+This file imports nothing of v2vopt, because it is also the program of the worker process that `highs_runner`
+starts, and that must be quick. As a program it takes jobs on standard input and replies on standard output.
+"""
+
+import os
+import pickle
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+_FEASIBLE = 2  # HiGHS's primal_solution_status
+
+
+class Job(NamedTuple):
+    """Optimise cost @ x + offset, with row_lower <= A x <= row_upper and lower <= x <= upper."""
+
+    cost: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    rows: tuple[np.ndarray, np.ndarray, np.ndarray]  # A, as the indptr, indices and data of a CSR matrix
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    maximise: bool = False
+    offset: float = 0.0
+    options: tuple[tuple[str, Any], ...] = ()
+    start: np.ndarray | None = None  # values of the first columns
+    wants_conflict: bool = False  # find an infeasible subsystem instead of solving
+
+
+class Reply(NamedTuple):
+    """How a run ended or, with no status yet, how far it has come."""
+
+    status: str | None = None  # the name of HiGHS's model status
+    values: np.ndarray | None = None
+    objective: float | None = None
+    bound: float | None = None
+    duals: np.ndarray | None = None
+    is_vertex: bool = True
+    conflict: np.ndarray | None = None  # rows
+
+
+def load(job: Job) -> Any:
+    """A silent `highspy.Highs` that holds the job's model."""
+    # Imported at first use, because highspy cannot share a process with OR-Tools.
+    import highspy
+
+    highs = highspy.Highs()
+    highs.silent()
+    sense = highspy.ObjSense.kMaximize if job.maximise else highspy.ObjSense.kMinimize
+    sizes = len(job.cost), len(job.row_lower), len(job.rows[2])
+    header = (*sizes, int(highspy.MatrixFormat.kRowwise), int(sense), job.offset)
+    vectors = job.cost, job.lower, job.upper, job.row_lower, job.row_upper
+    highs.passModel(*header, *vectors, *job.rows, job.integer.astype(np.int32))
+    return highs
+
+
+def work(job: Job, tell: Callable[[Reply], None], stop: threading.Event) -> None:
+    """Tell of each better solution or bound, and then of the end.
+
+    Call it in a new thread each time: HiGHS fixes its option `threads` at a thread's first run.
+    """
+    try:
+        highs = load(job)
+        for name, value in job.options:
+            highs.setOptionValue(name, value)
+        if job.start is not None:
+            highs.setSolution(len(job.start), np.arange(len(job.start), dtype=np.int32), job.start)
+        _follow(highs, tell, stop)
+        reply = _find_conflict(highs) if job.wants_conflict else _solve(highs)
+        highs.clearCallbacks()
+    except Exception as error:  # such as a lack of memory; the caller waits for a last reply
+        reply = Reply(f"{type(error).__name__}: {error}")
+    tell(reply)
+
+
+def _follow(highs: Any, tell: Callable[[Reply], None], stop: threading.Event) -> None:
+    latest = Reply()
+
+    def check(event: Any) -> None:
+        if stop.is_set():
+            event.interrupt()
+
+    def note_bound(event: Any) -> None:
+        nonlocal latest
+        if event.data_out.mip_dual_bound != latest.bound:
+            latest = Reply(bound=event.data_out.mip_dual_bound)
+            tell(latest)
+        check(event)
+
+    def note_solution(event: Any) -> None:
+        tell(Reply(values=np.array(event.data_out.mip_solution), objective=event.data_out.objective_function_value))
+
+    highs.cbSimplexInterrupt.subscribe(check)
+    highs.cbIpmInterrupt.subscribe(check)
+    highs.cbMipInterrupt.subscribe(note_bound)
+    highs.cbMipImprovingSolution.subscribe(note_solution)
+
+
+def _solve(highs: Any) -> Reply:
+    highs.run()
+    info, solution, status = highs.getInfo(), highs.getSolution(), highs.getModelStatus().name
+    is_mip = info.mip_node_count >= 0
+    bound = info.mip_dual_bound if info.valid and is_mip else None
+    if info.primal_solution_status != _FEASIBLE:
+        return Reply(status, bound=bound)
+    duals = np.array(solution.row_dual) if solution.dual_valid else None
+    is_vertex = is_mip or bool(info.basis_validity)
+    return Reply(status, np.array(solution.col_value), info.objective_function_value, bound, duals, is_vertex)
+
+
+def _find_conflict(highs: Any) -> Reply:
+    found = highs.getIis()[1]
+    return Reply("kInfeasible", conflict=np.sort(found.row_index_).astype(np.intp) if found.valid_ else None)
+
+
+def _serve() -> None:
+    """Say that we are ready, and run jobs until the parent goes. Messages are plain tuples."""
+    import highspy  # noqa: F401
+
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # HiGHS's log, if a user turns it on, must not mix with the replies
+
+    def tell(reply: Reply) -> None:
+        pickle.dump(tuple(reply), replies)
+        replies.flush()
+
+    try:
+        tell(Reply())
+        while True:
+            job = Job(*pickle.load(sys.stdin.buffer))
+            threading.Thread(target=work, args=(job, tell, threading.Event())).start()
+    finally:
+        os._exit(0)  # without waiting for HiGHS
+
+
+if __name__ == "__main__":
+    _serve()
