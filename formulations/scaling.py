@@ -9,6 +9,7 @@ from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.errors import InputError
 
 _ORDINARY = (2.0**-6, 2.0**12)
+PRECISE_COST = 8.0  # at this size, a solver's tolerances are well within the tolerance of "optimal"
 _LARGEST_COEFFICIENT, _LARGEST_COST = 2.0**46, 2.0**60  # HiGHS refuses 1e15, and takes 1e20 for infinity
 _SAMPLE = 4001
 
@@ -18,7 +19,7 @@ def row_scale(weights: Floats) -> float:
     return _scale(_small(_distinct(sizes)), sizes.max(), _LARGEST_COEFFICIENT) if len(sizes) else 1.0
 
 
-def cost_scale(cost: Floats) -> float:
+def cost_scale(cost: Floats, least: float = PRECISE_COST) -> float:
     """Also judged by how far the costs lie apart, since that is what decides between columns."""
     used = cost[cost != 0]
     if not len(used):
@@ -27,7 +28,7 @@ def cost_scale(cost: Floats) -> float:
     small = _small(np.unique(np.abs(values)))
     if len(values) > 2:
         small = min(small, float(np.median(np.abs(values - np.median(values)))))
-    scale = _scale(small, largest, _LARGEST_COST)
+    scale = _scale(small, largest, _LARGEST_COST, least)
     if np.median(np.abs(values)) * scale < _ORDINARY[0] ** 2:
         raise InputError(
             f"a weight of size {largest:g} is too far from the others for an LP or ILP solver. "
@@ -47,7 +48,8 @@ def _small(sizes: Floats) -> float:
     return float(low if middle > _ORDINARY[1] else max(low, middle / 8))
 
 
-def _scale(small: float, largest: float, limit: float) -> float:
-    if _ORDINARY[0] <= small <= _ORDINARY[1] and largest <= limit:
+def _scale(small: float, largest: float, limit: float, least: float = _ORDINARY[0]) -> float:
+    if least <= small <= _ORDINARY[1] and largest <= limit:
         return 1.0
-    return float(2.0 ** np.floor(min(-np.log2(small), np.log2(limit) - np.log2(largest), 1000)))
+    wanted = np.ceil(np.log2(max(least, 1.0)) - np.log2(small))
+    return float(2.0 ** np.floor(min(wanted, np.log2(limit) - np.log2(largest), 1000)))

@@ -8,6 +8,8 @@ from v2vopt.formulations.linear_form import LinearForm
 
 Duals = dict[str, Floats]
 
+OPTIMALITY = 1e-6  # "optimal" means that no allocation is better by more than this share of the objective
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:

@@ -135,6 +135,7 @@ class Report:
             "build_seconds": "{:.3f}",
             "solve_seconds": "{:.3f}",
         }
+        frame["bound"] = frame.bound.where(frame.status != "optimal", frame.objective)
         table = frame.astype(object)
         for column in frame:
             table[column] = [

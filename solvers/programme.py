@@ -9,14 +9,13 @@ from v2vopt.formulations.compiler import tangents
 from v2vopt.formulations.linear_form import LinearForm, Rows
 from v2vopt.formulations.restrictions import POWER_BUDGET, SERVED, TANGENT
 from v2vopt.formulations.utility import edge_utility, shares_continuous_budget
-from v2vopt.solvers.answer import Answer, relative_gap
-from v2vopt.solvers.backends.task import GAP_REACHED, Runner, Task
+from v2vopt.solvers.answer import OPTIMALITY, Answer, relative_gap
+from v2vopt.solvers.backends.task import GAP_REACHED, INFEASIBLE_OR_UNBOUNDED, Outcome, Runner, Task
 from v2vopt.solvers.power_split import shadow_price, with_power
 from v2vopt.solvers.shortage import find_shortage
 from v2vopt.solvers.verify import audit
 
 INTEGRALITY = 1e-6
-CONTINUOUS_GAP = 1e-6  # with a continuous power budget, "optimal" means proved to within this
 _NEAR_TIE = 1e-5
 _MAX_TANGENTS = 200
 _CUTS = f"further {TANGENT}s"
@@ -103,7 +102,7 @@ def _outer_approximation(runner: Runner, task: Task) -> Answer:
     best, best_value, bound = None, -np.inf, np.inf
     for _ in range(_MAX_TANGENTS):
         cuts = (replace(tangents(form.problem, form.columns, shadows), name=_CUTS),) if shadows else ()
-        answer = _call(runner, replace(task, rows=task.rows + cuts), keep_bound=True)
+        answer = _call(runner, replace(task, rows=task.rows + cuts))
         bound = min(bound, np.inf if answer.bound is None else answer.bound)
         if answer.values is None:
             break
@@ -114,13 +113,13 @@ def _outer_approximation(runner: Runner, task: Task) -> Answer:
                 duals[POWER_BUDGET] = np.asarray(duals[POWER_BUDGET] + shadow)
             objective = value if answer.allocation is None else None
             best, best_value = replace(answer, objective=objective, duals=duals), value
-        if relative_gap(best_value, max(bound, best_value)) <= max(task.gap, CONTINUOUS_GAP) or shadow in shadows:
+        if relative_gap(best_value, max(bound, best_value)) <= max(task.gap, OPTIMALITY) or shadow in shadows:
             break
         shadows.append(shadow)
     if best is None:
         return answer
     bound = max(bound, best_value)
-    if relative_gap(best_value, bound) <= CONTINUOUS_GAP or (shadow in shadows[:-1] and answer.status == "optimal"):
+    if relative_gap(best_value, bound) <= OPTIMALITY or (shadow in shadows[:-1] and answer.status == "optimal"):
         return replace(best, status="optimal", bound=bound, reason=None)
     reason = answer.reason or (task.clock.why_stopped if task.clock.expired else GAP_REACHED)
     return replace(best, status="feasible", bound=bound if bound < np.inf else None, reason=reason)
@@ -135,16 +134,21 @@ def _true_value(form: LinearForm, values: Floats) -> tuple[float, float]:
     return shadow, float(values[used] @ utility.value(utility.power(shadow)))
 
 
-def _call(runner: Runner, task: Task, keep_bound: bool = False) -> Answer:
+def _call(runner: Runner, task: Task) -> Answer:
     """One solver call, repeated with tight tolerances and no presolve if its answer is in doubt."""
     form = runner._form
     problem, n = form.problem, len(form.columns)
     outcome = runner._run(task)
+    if outcome.reason == INFEASIBLE_OR_UNBOUNDED:  # with nothing to optimise, it can only be the first
+        plain = runner._run(replace(task, cost=np.zeros(len(form.cost))))
+        if plain.status == "infeasible" or plain.reason == INFEASIBLE_OR_UNBOUNDED:
+            outcome = Outcome("infeasible")
+        elif plain.values is not None:
+            outcome = Outcome("unknown", "the objective is unbounded")
     retry = not task.careful and task.solver is None
     if outcome.status == "infeasible" and retry and not task.trust_infeasible and not find_shortage(problem):
-        return _call(runner, replace(task, careful=True), keep_bound)
-    bound = outcome.bound if outcome.status != "optimal" or keep_bound else None
-    answer = Answer(outcome.status, None, bound, outcome.reason, None, form, None, outcome.duals)
+        return _call(runner, replace(task, careful=True))
+    answer = Answer(outcome.status, None, outcome.bound, outcome.reason, None, form, None, outcome.duals)
     if outcome.values is None:
         return answer
 
@@ -160,9 +164,10 @@ def _call(runner: Runner, task: Task, keep_bound: bool = False) -> Answer:
             fault = "a vehicle has several resources"
         fault = fault or audit(problem, allocation).fault
         if not fault:
-            return replace(answer, allocation=allocation, objective=objective, values=values)
+            reason = None if task.relax else answer.reason
+            return replace(answer, allocation=allocation, objective=objective, values=values, reason=reason)
     if task.relax:
         return replace(answer, objective=outcome.objective, values=values)
     if retry and not task.clock.expired:
-        return _call(runner, replace(task, careful=True), keep_bound)
+        return _call(runner, replace(task, careful=True))
     return Answer("unknown", reason=f"the solver's answer failed verification: {fault}", form=form)

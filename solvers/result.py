@@ -52,8 +52,10 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """|bound - objective| / |objective|."""
-        return None if self.objective is None or self.bound is None else relative_gap(self.objective, self.bound)
+        """|bound - objective| / |objective|, and 0 where the status is "optimal"."""
+        if self.objective is None or self.bound is None:
+            return None
+        return 0.0 if self.status == "optimal" else relative_gap(self.objective, self.bound)
 
     @property
     def has_allocation(self) -> bool:
@@ -138,7 +140,7 @@ class Result:
         lines = {"status": self.status, "reason": self.reason}
         if self.objective is not None:
             lines["objective"] = f"{self.objective:.8g}"
-        if self.bound is not None and self.bound != self.objective:
+        if self.bound is not None and self.gap != 0:
             lines["bound"] = f"{self.bound:.8g}" + ("" if self.gap is None else f" (gap {self.gap:.3%})")
         if self.has_allocation:
             rates = self.rate[self.served]
@@ -186,6 +188,9 @@ def verified(
     bound, form, solution = answer.bound, answer.form, None
     if bound is None and answer.status == "optimal":
         bound = objective
+    if bound is not None and objective is not None:  # rounding may have left it on the wrong side
+        maximise = problem._sign > 0 if form is None else form.maximise
+        bound = max(bound, objective) if maximise else min(bound, objective)
     if form is not None and answer.values is not None:
         used = np.flatnonzero(answer.values)
         solution = form.columns.take(used), answer.values[used]

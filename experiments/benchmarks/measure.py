@@ -3,7 +3,6 @@
 import gc
 import os
 import platform
-import threading
 import tracemalloc
 from collections.abc import Callable
 from importlib.metadata import version
@@ -41,10 +40,6 @@ def machine() -> str:
 
 
 def timed(call: Callable[..., _T], *arguments: Any, **keywords: Any) -> tuple[float, _T]:
-    # A HiGHS run that overran its deadline may still be winding down, and would slow this one.
-    for thread in threading.enumerate():
-        if thread.name == "v2vopt-highs":
-            thread.join()
     started = perf_counter()
     answer = call(*arguments, **keywords)
     return perf_counter() - started, answer

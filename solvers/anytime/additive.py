@@ -8,7 +8,6 @@ import numpy as np
 from v2vopt.formulations.allocation import Allocation
 from v2vopt.formulations.arrays import Ints
 from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.utility import shares_continuous_budget
 from v2vopt.solvers.answer import Answer
 from v2vopt.solvers.anytime.core import EASY_CORE, close_gap
 from v2vopt.solvers.anytime.lagrangian import lagrangian_matching
@@ -132,4 +131,4 @@ def _joined(problem: Problem, groups: list[Ints], searches: list[Search], clock:
     allocation = Allocation(*(np.concatenate(part)[order] for part in zip(*found, strict=True) if part[0] is not None))
     if not all(search.proved for search in searches):
         return Answer("feasible", allocation, bound, reason)
-    return Answer("optimal", allocation, bound if shares_continuous_budget(problem) else None)
+    return Answer("optimal", allocation, bound)

@@ -60,8 +60,9 @@ def close_gap(search: Search, task: Task) -> None:
         answer = solve_programme(Direct(_count_levels(compile_columns(problem, columns.take(kept)))), stage)
         if answer.allocation is not None:
             search.offer(answer.allocation)
-        if answer.bound is not None or answer.status == "optimal":
-            search.tighten(max(search.value if answer.bound is None else problem._sign * answer.bound, outside))
+        if answer.bound is not None:
+            search.tighten(max(problem._sign * answer.bound, outside))
+        search.closed = answer.status == "optimal" and outside <= search.value
         if is_last:
             search.infeasible = answer.status == "infeasible" and search.allocation is None
             search.reason = answer.reason

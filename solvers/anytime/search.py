@@ -6,12 +6,11 @@ from v2vopt.formulations.allocation import Allocation
 from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.utility import shares_continuous_budget
-from v2vopt.solvers.answer import relative_gap
+from v2vopt.solvers.answer import OPTIMALITY, relative_gap
 from v2vopt.solvers.baselines import solve_in_turn
 from v2vopt.solvers.clock import Clock
 from v2vopt.solvers.graph import macro_rates, macro_utility
 from v2vopt.solvers.power_split import with_power
-from v2vopt.solvers.programme import CONTINUOUS_GAP
 from v2vopt.solvers.verify import audit
 
 _PROVED = 1e-10
@@ -26,6 +25,7 @@ class Search:
         self.allocation: Allocation | None = None
         self.served, self.value, self.bound = -1, -np.inf, np.inf
         self.infeasible = False
+        self.closed = False  # HiGHS has proved the allocation optimal
         self.reason: str | None = None
         # The multipliers behind the best Lagrangian bound: on [cluster, subframe], and on the power budget.
         self.prices: Floats = np.zeros((len(problem.cluster_names), problem.shape[1]))
@@ -68,7 +68,7 @@ class Search:
 
     @property
     def proved(self) -> bool:
-        return self.gap <= (CONTINUOUS_GAP if shares_continuous_budget(self.problem) else _PROVED)
+        return self.closed or self.gap <= (OPTIMALITY if shares_continuous_budget(self.problem) else _PROVED)
 
     @property
     def done(self) -> bool:

@@ -11,7 +11,7 @@ from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.linear_form import LinearForm, Rows
 from v2vopt.formulations.scaling import row_scale
 from v2vopt.solvers.answer import Duals
-from v2vopt.solvers.backends.cvxpy_reader import CvxpyReader, integer_entries, relaxed
+from v2vopt.solvers.backends.cvxpy_reader import CvxpyReader, check_cvxpy, integer_entries, relaxed
 from v2vopt.solvers.backends.cvxpy_solvers import call
 from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, own_rows_changed
 from v2vopt.solvers.backends.task import Outcome, Task, outcome, settled
@@ -29,6 +29,7 @@ class CvxpyModel(Model):
     backend = "cvxpy"
 
     def __init__(self, form: LinearForm) -> None:
+        check_cvxpy()
         super().__init__(form)
         shape = form.columns.shape
         self._usable = self._on_grid(np.ones(len(form.columns))).reshape(shape)
@@ -109,6 +110,8 @@ class CvxpyModel(Model):
             constraints += (
                 items if factor == 1 else [item.copy([side * factor for side in item.args]) for item in items]
             )
+        if task.solver is not None and not task.relax and not self._usable.all():
+            constraints.append(self.x <= self._usable)  # CVXPY does not tell every solver the bounds of a binary
         problem = cp.Problem(objective if scale == 1 else objective * scale, constraints)
         if not problem.is_dcp():
             raise InputError("the model does not follow CVXPY's rules for convex problems (DCP)")
@@ -120,10 +123,9 @@ class CvxpyModel(Model):
             upper = None if self._usable.all() else np.where(self._usable, np.inf, 0)  # see LinearForm.bounds
             twins[id(self.x)] = cp.Variable(self.x.shape, bounds=[0, upper])
             problem = cp.Problem(problem.objective.tree_copy(twins), [c.tree_copy(twins) for c in constraints])
-        ending, value, bound = call(problem, task)
-        bound = None if bound is None else bound / scale
-        if value is None:
-            return outcome(task, ending, bound=bound)
+        ending = call(problem, task)
+        if ending.objective is None:
+            return outcome(self._form, task, ending, scale, None, None)
         for variable in originals:
             variable.save_value(twins.get(id(variable), variable).value)
         values = np.ravel(self.x.value)[self._form.columns.cell]
@@ -133,7 +135,7 @@ class CvxpyModel(Model):
             factor = (1 if isinstance(objective, cp.Maximize) else -1) / scale
             pairs = zip(constraints, problem.constraints, strict=True)
             duals = self._duals({original.id: copy.dual_value for original, copy in pairs}, staged, factor)
-        return outcome(task, ending, values, value / scale, bound, duals)
+        return outcome(self._form, task, ending, scale, values, duals)
 
     def _duals(self, by_id: dict[int, Any], staged: list[tuple[Rows, list[_Side]]], factor: float) -> Duals:
         """CVXPY's duals are those of `left <= right` when maximising; `a >= b` is stored as `b <= a`."""

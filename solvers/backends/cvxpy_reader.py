@@ -1,6 +1,8 @@
 """Read a user's CVXPY constraints and objective into the linear form."""
 
 from dataclasses import replace
+from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import cvxpy as cp
@@ -8,8 +10,37 @@ import numpy as np
 from scipy import sparse
 
 from v2vopt.formulations.arrays import Floats, Mask
+from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
 from v2vopt.solvers.backends.model import NonlinearError, numbered, widened
+
+
+def compiled(problem: Any, solver: str) -> tuple[dict[str, Any], Any, Any]:
+    """The solver's data, the chain of reductions that made it, and what the chain needs for the way back."""
+    return problem.get_problem_data(solver, canon_backend=cp.SCIPY_CANON_BACKEND, ignore_dpp=True, solver_opts={})
+
+
+def offset_of(inverse: Any) -> float:
+    """The constant of a compiled objective."""
+    return float(inverse[-1][cp.settings.OFFSET])
+
+
+@cache
+def check_cvxpy() -> None:
+    """Try the few members that CVXPY does not document, so that a version without them fails in plain words."""
+    try:
+        x = cp.Variable(boolean=True)
+        row = x <= 1
+        row.copy(row.args).tree_copy({id(x): relaxed(x)})
+        x.save_value(np.array(0.5))
+        data, _, inverse = compiled(cp.Problem(cp.Minimize(x), [row]), cp.SCIPY)
+        offset_of(inverse)
+        itemgetter("bool_vars_idx", "int_vars_idx", "lower_bounds", "upper_bounds")(data)
+        data["param_prob"].var_id_to_col[data["param_prob"].variables[0].id]
+    except (AttributeError, KeyError, TypeError) as error:
+        raise InputError(
+            f'the cvxpy back end does not work with CVXPY {cp.__version__} ({error!r}): pip install "cvxpy==1.9.*"'
+        ) from error
 
 
 def integer_entries(variable: Any) -> Mask:
@@ -75,7 +106,7 @@ class CvxpyReader:
         plain = cp.Problem(objective.tree_copy(twins), [*(c.tree_copy(twins) for c in constraints), anchor >= 0])
         if not plain.is_dcp():
             raise NonlinearError(what)
-        data, _, inverse = plain.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, ignore_dpp=True)
+        data, _, inverse = compiled(plain, cp.HIGHS)
 
         target = np.full(len(data["c"]), -1)
         for variable in data["param_prob"].variables:
@@ -89,7 +120,7 @@ class CvxpyReader:
         real = np.flatnonzero(matrix[:, [data["param_prob"].var_id_to_col[anchor.id]]].toarray() == 0)
         lower = np.where(real < data["dims"].zero, data["b"][real], -np.inf)
         rows = Rows.of(name, matrix[real] @ placement, lower, data["b"][real], numbered(len(real)))
-        return rows, data["c"] @ placement, float(inverse[-1]["offset"])
+        return rows, data["c"] @ placement, offset_of(inverse)
 
     def _columns_of(self, variable: Any) -> np.ndarray:
         if variable.id not in self._columns:

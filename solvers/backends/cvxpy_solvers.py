@@ -1,27 +1,98 @@
-"""Hand a CVXPY problem to HiGHS or to another solver, and load the solution into its variables."""
+"""Hand a CVXPY problem to HiGHS or to another solver, and load the solution into its variables.
+
+CVXPY's statuses merge what must be kept apart: a limit with an incumbent, a limit without, Ctrl-C and an error.
+So each solver's own reply is read, between CVXPY's documented steps of compiling, solving and unpacking.
+"""
 
 import math
 import warnings
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
+from scipy import sparse
+from scipy.optimize import OptimizeResult
 
 from v2vopt.formulations.errors import InputError
-from v2vopt.solvers.backends.highs import FEASIBLE, ending_of
-from v2vopt.solvers.backends.task import Task
+from v2vopt.solvers.backends.cvxpy_reader import compiled, offset_of
+from v2vopt.solvers.backends.highs import call_highs
+from v2vopt.solvers.backends.highs_worker import Job
+from v2vopt.solvers.backends.task import Ending, Task, failure
 
-# For each solver: the keyword that holds its options, if any, and its names for the time limit and the gap.
-_OPTION_NAMES = {
-    "SCIPY": ("scipy_options", "time_limit", "mip_rel_gap"),
-    "SCIP": ("scip_params", "limits/time", "limits/gap"),
-    "GUROBI": (None, "TimeLimit", "MIPGap"),
-    "CPLEX": ("cplex_params", "timelimit", "mip.tolerances.mipgap"),
-    "MOSEK": ("mosek_params", "MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_DPAR_MIO_TOL_REL_GAP"),
-    "CLARABEL": (None, "time_limit", None),
-    "SCS": (None, "time_limit_secs", None),
+
+class _Reply(NamedTuple):
+    """A solver's own account. Its bound is on the minimum of CVXPY's compiled objective, without the constant."""
+
+    kind: str | None = None  # None leaves it to CVXPY's status
+    has_solution: bool = True
+    bound: float | None = None
+    is_vertex: bool = True
+
+
+def _read_scipy(raw: Any) -> _Reply:
+    kind = {0: "converged", 1: "limit", 2: "infeasible", 3: "unbounded"}.get(raw.status, raw.message)
+    if "unbounded or infeasible" in raw.message:
+        kind = "infeasible or unbounded"
+    return _Reply(kind, raw.x is not None, raw.get("mip_dual_bound"))
+
+
+def _read_scip(raw: Any) -> _Reply:
+    status, bound = raw["model"].getStatus(), raw["model"].getDualbound()
+    known = {"optimal": "converged", "gaplimit": "converged", "inforunbd": "infeasible or unbounded"}
+    kind = (known | {"userinterrupt": "interrupted"}).get(status, "limit" if status.endswith("limit") else status)
+    raw["status"] = cp.OPTIMAL  # or CVXPY would drop the incumbent at most limits
+    raw.pop(cp.settings.EQ_DUAL, None)  # SCIP's duals are wrong wherever it has turned a row into a bound
+    return _Reply(kind, "primal" in raw, None if raw["model"].isInfinity(abs(bound)) else bound, is_vertex=False)
+
+
+def _read_gurobi(raw: Any) -> _Reply:
+    model = raw["model"]
+    known = {2: "converged", 3: "infeasible", 4: "infeasible or unbounded", 5: "unbounded", 11: "interrupted"}
+    known |= dict.fromkeys((7, 8, 9, 10, 15, 16, 17), "limit")
+    known[1] = "Gurobi did not start; its size-limited licence allows 2,000 variables and rows"
+    kind = known.get(model.Status, f"Gurobi's status {model.Status}")
+    return _Reply(kind, model.SolCount > 0, getattr(model, "ObjBound", None) if model.IsMIP else None)
+
+
+def _read_scs(raw: Any) -> _Reply:
+    status = raw["info"]["status"]
+    kind = "interrupted" if status == "interrupted" else "limit" if "reached" in status else None
+    return _Reply(kind, kind is None, is_vertex=False)
+
+
+def _read_osqp(raw: Any) -> _Reply:
+    return _Reply("interrupted" if raw.info.status == "interrupted" else None, is_vertex=False)
+
+
+class _Dialect(NamedTuple):
+    """A solver's names for its options, and the options that bring it within the tolerance of "optimal"."""
+
+    time_limit: str | None = None
+    gap: str | None = None
+    holder: str | None = None  # the keyword that holds the options
+    accuracy: Mapping[str, Any] = {}
+    read: Callable[[Any], _Reply] = lambda _: _Reply(is_vertex=False)
+
+
+_FIRST_ORDER = {"eps_abs": 1e-9, "eps_rel": 1e-9}
+_DIALECTS = {
+    "SCIPY": _Dialect("time_limit", "mip_rel_gap", "scipy_options", read=_read_scipy),
+    "SCIP": _Dialect("limits/time", "limits/gap", "scip_params", read=_read_scip),
+    "GUROBI": _Dialect("TimeLimit", "MIPGap", accuracy={"OptimalityTol": 1e-7}, read=_read_gurobi),
+    "CPLEX": _Dialect("timelimit", "mip.tolerances.mipgap", "cplex_params", read=lambda _: _Reply()),
+    "MOSEK": _Dialect("MSK_DPAR_OPTIMIZER_MAX_TIME", "MSK_DPAR_MIO_TOL_REL_GAP", "mosek_params"),
+    "CLARABEL": _Dialect("time_limit"),
+    "SCS": _Dialect("time_limit_secs", accuracy=_FIRST_ORDER, read=_read_scs),
+    "OSQP": _Dialect("time_limit", accuracy=_FIRST_ORDER | {"max_iter": 200_000}, read=_read_osqp),
 }
-
-Ending = tuple[str, float | None, float | None]  # how it ended, the objective and the bound
+_STATUSES = {
+    cp.OPTIMAL: "converged",
+    cp.USER_LIMIT: "limit",
+    cp.INFEASIBLE: "infeasible",
+    cp.settings.INFEASIBLE_OR_UNBOUNDED: "infeasible or unbounded",
+}
+_FEASIBILITY = 1e-6
 
 
 def is_installed(solver: str) -> bool:
@@ -29,43 +100,91 @@ def is_installed(solver: str) -> bool:
 
 
 def call(problem: Any, task: Task) -> Ending:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=r"\s*(Solution may be inaccurate|The problem is either infeasible)")
-        try:
-            return _call_highs(problem, task) if task.solver is None else _call_other(problem, task)
-        except cp.SolverError as error:
-            return " ".join(str(error).split()), None, None
-
-
-def _call_highs(problem: Any, task: Task) -> Ending:
-    # Compiling first lets HiGHS's limit be the time that is left afterwards.
-    data, chain, inverse = problem.get_problem_data(cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND, ignore_dpp=True)
+    # Compiling first lets the solver's limit be the time that is left afterwards.
+    name = cp.SCIPY if task.solver is None else task.solver.upper()
+    try:
+        data, chain, inverse = compiled(problem, name)
+    except cp.SolverError as error:
+        return failure(error)
     if task.clock.expired:
-        return "limit", None, None
-    raw = chain.solve_via_data(problem, data, solver_opts={"highs_options": task.highs_options()})
-    ending, info = ending_of(raw["model_status"]), raw["info"]
-    if ending not in ("converged", "limit"):
-        return ending, None, None
-    sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
-    bound = sign * (info.mip_dual_bound + float(inverse[-1]["offset"])) if info.valid else None
-    if info.primal_solution_status != FEASIBLE:  # CVXPY would report zeros as a solution
-        return ending, None, bound
-    problem.unpack_results(raw, chain, inverse)
-    return ending, float(problem.value), bound
+        return Ending("limit")
 
+    dialect = _DIALECTS.get(name, _Dialect())
+    if task.solver is None:
+        raw, reply = _solve_on_highs(data, task)
+    else:
+        options = _options(dialect, task)
+        try:
+            raw = chain.solve_via_data(problem, data, solver_opts=options)
+        except Exception as error:  # each solver raises its own kinds, for a licence, an option or a model
+            return failure(error)
+        reply = dialect.read(raw)
 
-def _call_other(problem: Any, task: Task) -> Ending:
-    name = str(task.solver).upper()
-    holder, time_option, gap_option = _OPTION_NAMES.get(name, (None, None, None))
-    options: dict[str, Any] = {gap_option: task.gap} if gap_option and not task.relax else {}
-    if task.clock.remaining < math.inf:
-        if time_option is None:
-            raise InputError(f"v2vopt cannot set a time limit for {name}: give its own option in solver_options")
-        options[time_option] = task.clock.remaining
-    options |= task.options
-    problem.solve(solver=name, canon_backend=cp.SCIPY_CANON_BACKEND, **({holder: options} if holder else options))
-    ending = {cp.OPTIMAL: "converged", cp.USER_LIMIT: "limit"}.get(problem.status, problem.status)
+    maximise = isinstance(problem.objective, cp.Maximize)
+    bound = None if reply.bound is None else (reply.bound + offset_of(inverse)) * (-1 if maximise else 1)
+    if reply.kind is not None and not (reply.kind in ("converged", "limit") and reply.has_solution):
+        return Ending(reply.kind, None, bound, maximise)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message=r"\s*(Solution may be inaccurate|The problem is either)")
+            problem.unpack_results(raw, chain, inverse)
+    except cp.SolverError as error:
+        return failure(error)
+
+    kind = reply.kind or _STATUSES.get(problem.status, problem.status)
     if problem.status not in cp.settings.SOLUTION_PRESENT:
-        return ending, None, None
-    proved = ending == "converged" and gap_option and not task.gap and not task.options
-    return ending, float(problem.value), float(problem.value) if proved else None
+        return Ending(kind)
+    if task.relax and not reply.is_vertex and kind == "converged" and not _is_accurate(problem, dialect, task):
+        kind = "an answer that is less accurate than the tolerance of optimal"
+    objective = float(problem.objective.value)
+    if bound is None and kind == "converged" and dialect.gap and not task.gap and not task.options:
+        bound = objective
+    return Ending(kind, objective, bound, maximise, reply.is_vertex)
+
+
+def _options(dialect: _Dialect, task: Task) -> dict[str, Any]:
+    options = dict(dialect.accuracy)
+    if dialect.gap and not task.relax:
+        options[dialect.gap] = task.gap
+    if task.clock.remaining < math.inf:
+        if dialect.time_limit is None:
+            raise InputError(f"v2vopt cannot set a time limit for {task.solver}: give its own option in solver_options")
+        options[dialect.time_limit] = max(task.clock.remaining, 1e-6)  # to some, 0 is no limit
+    options |= task.options
+    return {dialect.holder: options} if dialect.holder else options
+
+
+def _is_accurate(problem: Any, dialect: _Dialect, task: Task) -> bool:
+    """An iterative solver stops near the feasible set, where the objective can lie beyond the true optimum."""
+    if any(task.options.get(name, 0) > limit for name, limit in dialect.accuracy.items() if name in _FIRST_ORDER):
+        return False
+    for constraint in problem.constraints:
+        size = max(np.abs(side.value).max() for side in constraint.args)
+        if np.max(constraint.violation()) > _FEASIBILITY * (1 + size):
+            return False
+    return True
+
+
+def _solve_on_highs(data: dict[str, Any], task: Task) -> tuple[OptimizeResult, _Reply]:
+    """Solve what CVXPY compiled for SciPy's `linprog`, and answer as that would.
+
+    CVXPY's own interface to HiGHS is left aside: it ignores Ctrl-C and cannot be stopped at a deadline.
+    """
+    n = len(data["c"])
+    equal, at_most = (np.empty(0) if data[key] is None else data[key] for key in ("b", "h"))
+    blocks = [sparse.csr_array((0, n)), *(data[key] for key in ("A", "G") if data[key] is not None)]
+    matrix = sparse.vstack(blocks, format="csr")
+
+    lower = np.full(n, -np.inf) if data["lower_bounds"] is None else data["lower_bounds"].copy()
+    upper = np.full(n, np.inf) if data["upper_bounds"] is None else data["upper_bounds"].copy()
+    binary, integer = np.array(data["bool_vars_idx"], dtype=int), np.zeros(n, dtype=bool)
+    lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
+    integer[binary] = integer[data["int_vars_idx"]] = True
+
+    row_lower, row_upper = np.append(equal, np.full(len(at_most), -np.inf)), np.append(equal, at_most)
+    job = Job(data["c"], lower, upper, integer, (matrix.indptr, matrix.indices, matrix.data), row_lower, row_upper)
+    ending, values, duals = call_highs(job, task)
+    raw = OptimizeResult(status=0, x=values, fun=ending.objective)
+    if duals is not None:
+        raw.update(eqlin={"marginals": duals[: len(equal)]}, ineqlin={"marginals": duals[len(equal) :]})
+    return raw, _Reply(ending.kind, values is not None, ending.bound, ending.is_vertex)

@@ -10,7 +10,8 @@ from v2vopt.formulations.arrays import Ints
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.linear_form import LinearForm
 from v2vopt.solvers.atomic import PathLike, replacing
-from v2vopt.solvers.backends.highs import load
+from v2vopt.solvers.backends.highs import job_of
+from v2vopt.solvers.backends.highs_worker import load
 
 # An LP file's reader takes these for keywords, or for the start of a number.
 _MISREAD = re.compile(
@@ -32,7 +33,7 @@ def write_form(form: LinearForm, path: PathLike, relax: bool) -> None:
 
     if Path(path).suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"cannot write {path}: a model file's name must end in .lp or .mps")
-    highs = load(form, relax)
+    highs = load(job_of(form, relax))
     columns = _indexed("x", form.columns.shape, form.columns.cell) + [identifier(e.name) for e in form.extras]
     rows = [name for f in form.families for name in _indexed(identifier(f.name), f.shape, f.cell)]
     for index, name in enumerate(_distinct(columns)):

@@ -1,6 +1,5 @@
-"""The direct back end: a linear form's arrays go straight to HiGHS."""
+"""The direct back end: a linear form's arrays go straight to HiGHS. The other back ends reach HiGHS here too."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,12 +11,19 @@ from v2vopt.formulations.arrays import Floats, Ints
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.linear_form import LinearForm
 from v2vopt.formulations.scaling import cost_scale, row_scale
-from v2vopt.solvers.backends.task import Outcome, Runner, Task, outcome, settled
+from v2vopt.solvers.backends.highs_runner import run_job
+from v2vopt.solvers.backends.highs_worker import Job, Reply
+from v2vopt.solvers.backends.task import Ending, Outcome, Runner, Task, outcome, settled
 from v2vopt.solvers.clock import Clock
 
-_POLL_SECONDS = 0.05
-_GRACE_SECONDS = 0.005
-FEASIBLE = 2  # HiGHS's primal_solution_status
+_ENDINGS = {
+    "kOptimal": "converged",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "infeasible or unbounded",
+    **dict.fromkeys(("kTimeLimit", "kInterrupt", "kHighsInterrupt", "kIterationLimit", "kSolutionLimit"), "limit"),
+    **dict.fromkeys(("kObjectiveBound", "kObjectiveTarget"), "limit"),
+}
 
 
 class Direct(Runner):
@@ -28,56 +34,36 @@ class Direct(Runner):
         return run_highs(self._form, task)
 
 
-def load(form: LinearForm, relax: bool, scale: float = 1.0, scale_rows: bool = True) -> Any:
-    """A silent `highspy.Highs` that holds the form, with its objective times `scale`."""
-    # Imported at first use, because highspy cannot share a process with OR-Tools.
-    import highspy
-
+def job_of(form: LinearForm, relax: bool, scale: float = 1.0, scale_rows: bool = True) -> Job:
+    """The form's arrays, with its objective times `scale`."""
     matrix, (row_lower, row_upper) = form.matrix(), form.limits()
     if scale_rows:
         factor = np.repeat(_row_scales(form), [len(rows.cell) for rows in form.families])
         if (factor != 1).any():
             matrix = sparse.csr_array(sparse.diags_array(factor) @ matrix)
             row_lower, row_upper = row_lower * factor, row_upper * factor
-    lower, upper, integer = form.bounds(relax)
-    sense = highspy.ObjSense.kMaximize if form.maximise else highspy.ObjSense.kMinimize
-    highs = highspy.Highs()
-    highs.silent()
-    header = (
-        *matrix.shape[::-1],
-        matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(sense),
-        form.offset * scale,
-    )
-    vectors = (form.cost * scale, lower, upper, row_lower, row_upper)
-    highs.passModel(*header, *vectors, matrix.indptr, matrix.indices, matrix.data, integer.astype(np.int32))
-    return highs
+    rows = matrix.indptr, matrix.indices, matrix.data
+    return Job(form.cost * scale, *form.bounds(relax), rows, row_lower, row_upper, form.maximise, form.offset * scale)
+
+
+def call_highs(job: Job, task: Task) -> tuple[Ending, Floats | None, Floats | None]:
+    """How HiGHS ended, a value for each column, and a dual for each row."""
+    reply: Reply = run_job(job._replace(options=tuple(task.highs_options().items())), task.clock)
+    status = str(reply.status)
+    kind = _ENDINGS.get(status, status.removeprefix("k"))
+    ending = Ending(kind, reply.objective, reply.bound, job.maximise, reply.is_vertex)
+    return ending, reply.values, reply.duals if task.relax else None
 
 
 def check_options(options: Mapping[str, Any]) -> None:
-    """Refuse a mistyped option on every back end; Pyomo would ignore it."""
+    """Refuse a mistyped option before any work."""
     import highspy
 
     highs = highspy.Highs()
-    highs.silent()
-    _set_options(highs, options)
-
-
-def _set_options(highs: Any, options: Mapping[str, Any]) -> None:
-    import highspy
-
     for name, value in options.items():
+        highs.silent()
         if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise InputError(f"HiGHS does not accept the option {name}={value!r}")
-
-
-def ending_of(model_status: str) -> str:
-    """What a HiGHS model status, given by its name, means for `outcome`."""
-    if model_status in ("kTimeLimit", "kInterrupt", "kHighsInterrupt", "kIterationLimit", "kSolutionLimit"):
-        return "limit"
-    known = {"kOptimal": "converged", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}
-    return known.get(model_status, model_status.removeprefix("k"))
 
 
 def run_highs(form: LinearForm, task: Task) -> Outcome:
@@ -88,28 +74,17 @@ def run_highs(form: LinearForm, task: Task) -> Outcome:
     if task.cost is not None:
         form = replace(form, cost=task.cost, maximise=True, offset=0.0)
     scale = cost_scale(form.cost)
-    highs = load(form, task.relax, scale)
-    _set_options(highs, task.highs_options())
+    job = job_of(form, task.relax, scale)
     if task.start is not None and not task.relax:
-        highs.setSolution(len(task.start), np.arange(len(task.start), dtype=np.int32), task.start.round())
+        job = job._replace(start=task.start.round())
 
-    watch = _Watch(highs)
-    if not watch.run(highs.run, task.clock):
-        objective = None if watch.values is None else float(form.cost @ watch.values) + form.offset
-        return outcome(task, "limit", watch.values, objective, watch.bound / scale)
-
-    info, solution, ending = highs.getInfo(), highs.getSolution(), ending_of(highs.getModelStatus().name)
-    if ending == "UnboundedOrInfeasible" and not form.extras:  # the choices are bounded
-        ending = "infeasible"
-    bound = info.mip_dual_bound / scale if info.valid else None
-    if info.primal_solution_status != FEASIBLE:
-        return outcome(task, ending, bound=bound)
+    ending, values, by_row = call_highs(job, task)
     duals = None
-    if task.relax:
-        by_family = np.split(solution.row_dual, np.cumsum([len(rows.cell) for rows in form.families]))
+    if by_row is not None:
+        by_family = np.split(by_row, np.cumsum([len(rows.cell) for rows in form.families]))
         triples = zip(form.families, by_family, _row_scales(form), strict=False)
         duals = {rows.name: rows.spread(dual * factor / scale) for rows, dual, factor in triples}
-    return outcome(task, ending, np.array(solution.col_value), info.objective_function_value / scale, bound, duals)
+    return outcome(form, task, ending, scale, values, duals)
 
 
 def irreducible_rows(form: LinearForm, clock: Clock) -> Ints | None:
@@ -119,62 +94,12 @@ def irreducible_rows(form: LinearForm, clock: Clock) -> Ints | None:
     empty = np.flatnonzero(np.diff(form.matrix().indptr) == 0)
     if len(empty) or clock.expired:
         return empty[:1]
-    highs = load(form, relax=True)
     # Making the set irreducible takes an LP for each of its columns, so only small models get that.
     strategy = int(highspy.IisStrategy.kIisStrategyFromLp)
     strategy |= int(highspy.IisStrategy.kIisStrategyIrreducible) * (len(form.cost) <= 2000)
-    _set_options(highs, {"iis_strategy": strategy, "iis_time_limit": clock.remaining, "presolve": "off"})
-    found: list[Any] = []
-    _Watch(highs).run(lambda: found.append(highs.getIis()[1]), clock)
-    return np.sort(found[0].row_index_).astype(np.intp) if found and found[0].valid_ else None
+    options = ("iis_strategy", strategy), ("iis_time_limit", clock.remaining), ("presolve", "off")
+    return run_job(job_of(form, relax=True)._replace(options=options, wants_conflict=True), clock).conflict
 
 
 def _row_scales(form: LinearForm) -> list[float]:
     return [row_scale(rows.matrix.data) for rows in form.families]
-
-
-class _Watch:
-    """Runs HiGHS in a thread, because it checks its own time limit rarely, and notes its progress.
-
-    At the deadline or on Ctrl-C the caller goes on with the last solution seen, and HiGHS is told to stop.
-    """
-
-    def __init__(self, highs: Any) -> None:
-        self.values: Floats | None = None
-        self.bound = np.inf
-        self._stop = False
-        self._highs = highs
-        highs.cbSimplexInterrupt.subscribe(self._check)
-        highs.cbMipInterrupt.subscribe(self._note_bound)
-        highs.cbMipImprovingSolution.subscribe(self._note_solution)
-
-    def run(self, call: Any, clock: Clock) -> bool:
-        """Whether `call` ended in time."""
-        done = threading.Event()
-
-        def work() -> None:
-            try:
-                call()
-            finally:
-                self._highs.clearCallbacks()
-                self._highs = None
-                done.set()
-
-        threading.Thread(target=work, name="v2vopt-highs").start()
-        try:
-            while not done.wait(min(clock.remaining, _POLL_SECONDS)) and not clock.expired:
-                pass
-        finally:
-            self._stop = True
-        return done.wait(_GRACE_SECONDS)
-
-    def _check(self, event: Any) -> None:
-        if self._stop:
-            event.interrupt()
-
-    def _note_bound(self, event: Any) -> None:
-        self.bound = event.data_out.mip_dual_bound
-        self._check(event)
-
-    def _note_solution(self, event: Any) -> None:
-        self.values = np.array(event.data_out.mip_solution)

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from v2vopt.formulations.arrays import Floats, Mask
 from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
-from v2vopt.solvers.backends.highs import load, run_highs
+from v2vopt.solvers.backends.highs import job_of, run_highs
+from v2vopt.solvers.backends.highs_worker import load
 from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, numbered, own_bounds, own_rows_changed, widened
 from v2vopt.solvers.backends.task import Outcome, Task
 
@@ -19,7 +20,7 @@ class HighspyModel(Model):
 
     def __init__(self, form: LinearForm) -> None:
         super().__init__(form)
-        self.native = load(form, relax=False, scale_rows=False)
+        self.native = load(job_of(form, relax=False, scale_rows=False))
         self.x = np.full(form.columns.shape, highspy.highs_linear_expression(), dtype=object)
         self.x.flat[form.columns.cell] = [highspy.highs_var(i, self.native) for i in range(len(form.columns))]
         self._titles: dict[int, str] = {}

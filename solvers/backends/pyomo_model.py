@@ -19,7 +19,7 @@ from v2vopt.solvers.answer import Duals
 from v2vopt.solvers.backends.export import identifier
 from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, own_bounds, own_rows_changed
 from v2vopt.solvers.backends.pyomo_reader import PyomoReader, unreadable
-from v2vopt.solvers.backends.pyomo_solvers import call_highs, call_other
+from v2vopt.solvers.backends.pyomo_solvers import call
 from v2vopt.solvers.backends.task import Outcome, Task, outcome, settled
 
 
@@ -152,10 +152,9 @@ class PyomoModel(Model):
             self._stage_objective(stage, task, scale, undo)
             additions = {name: self._scaled(stage, name, rows, undo) for name, rows in additions.items()}
             families = self._own + [self._add_rows(stage, rows) for rows in task.rows]
-            ending, objective, bound, duals = (call_highs if task.solver is None else call_other)(self.native, task)
-        bound = None if bound is None else bound / scale
-        if objective is None:
-            return outcome(task, ending, bound=bound)
+            ending, duals = call(self.native, task)
+        if ending.objective is None:
+            return outcome(self._form, task, ending, scale, None, None)
 
         by_name: Duals | None = None
         if duals is not None:
@@ -167,7 +166,7 @@ class PyomoModel(Model):
                 dual = np.array([duals.get(row, 0.0) for row in component.values()])
                 by_name[rows.name] = rows.spread(dual * row_scale(rows.matrix.data) / scale)
         values = np.array([variable.value or 0.0 for variable in self._variables], dtype=float)
-        return outcome(task, ending, values, objective / scale, bound, by_name)
+        return outcome(self._form, task, ending, scale, values, by_name)
 
     @contextmanager
     def _stage(self) -> Iterator[tuple[Any, ExitStack]]:
@@ -206,18 +205,21 @@ class PyomoModel(Model):
         return list(copies.values())
 
     def _relax(self, variables: list[Any], undo: ExitStack) -> None:
-        before = [(variable, variable.domain, variable._lb, variable._ub) for variable in variables]
+        domains = [variable.domain for variable in variables]
 
         def restore() -> None:
-            for variable, domain, *bounds in before:
-                variable.domain, variable.bounds = domain, bounds
+            for variable, domain in zip(variables, domains, strict=True):
+                variable.domain = domain
 
         undo.callback(restore)
         for variable in variables:
             if variable.parent_component() is self.x:  # see LinearForm.bounds
                 variable.domain = pyo.NonNegativeReals
             else:
-                variable.domain, variable.bounds = pyo.Reals, variable.bounds
+                implied = variable.bounds
+                variable.domain = pyo.Reals  # which leaves only the bounds that the user wrote
+                undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
+                variable.bounds = implied
 
     def _user_integers(self, others: dict[str, list[Any]]) -> list[Any]:
         expressions = [row.expr for rows in others.values() for row in rows]

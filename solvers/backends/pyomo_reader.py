@@ -10,6 +10,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
+from v2vopt.solvers.backends.highs_worker import Job
 from v2vopt.solvers.backends.model import NonlinearError, numbered, widened
 
 
@@ -20,29 +21,54 @@ def unreadable(native: Any) -> list[str]:
     return sorted(part.name for kind in kinds for part in native.component_objects(kind, active=True))
 
 
+def read_job(objective: Any, rows: list[Any]) -> tuple[Job, list[Any]]:
+    """An objective and rows as arrays for HiGHS, and the variable of each column."""
+    table = _Columns([])
+    matrix, constant = table.matrix([row.body for row in rows], "the model")
+    cost, offset = table.matrix([objective.expr], "the objective")
+    lower, upper = _limits([variable.bounds for variable in table.variables])
+    integer = np.array([variable.is_integer() for variable in table.variables], dtype=bool)
+    row_limits = _limits([(row.lb, row.ub) for row in rows]) - constant
+    arrays = cost.toarray()[0], lower, upper, integer, (matrix.indptr, matrix.indices, matrix.data)
+    return Job(*arrays, row_limits[0], row_limits[1], objective.sense == pyo.maximize, offset[0]), table.variables
+
+
 class PyomoReader:
     def __init__(self, native: Any, form: LinearForm, variables: list[Any]) -> None:
         for name in unreadable(native):
             raise NonlinearError(f"component {name!r}")
         self._form = form
-        self._column = {id(variable): column for column, variable in enumerate(variables)}
-        self._extras = list(form.extras)
+        self._table = _Columns(variables)
 
     def rows(self, name: str, constraints: list[Any]) -> Rows:
-        matrix, constant = self._matrix([row.body for row in constraints], f"constraint {name!r}")
-        lower = np.array([-np.inf if row.lb is None else row.lb for row in constraints]) - constant
-        upper = np.array([np.inf if row.ub is None else row.ub for row in constraints]) - constant
+        matrix, constant = self._table.matrix([row.body for row in constraints], f"constraint {name!r}")
+        lower, upper = _limits([(row.lb, row.ub) for row in constraints]) - constant
         return Rows.of(name, matrix, lower, upper, numbered(len(constraints)))
 
     def form(self, families: list[Rows], objective: Any) -> LinearForm:
         """The form of these families, with a Pyomo objective or else the problem's own."""
         if objective is None:
-            return widened(self._form, families, self._extras, self._form.cost)
-        cost, constant = self._matrix([objective.expr], "the objective")
-        form = widened(self._form, families, self._extras, cost.toarray()[0])
+            return widened(self._form, families, self._extras(), self._form.cost)
+        cost, constant = self._table.matrix([objective.expr], "the objective")
+        form = widened(self._form, families, self._extras(), cost.toarray()[0])
         return replace(form, maximise=objective.sense == pyo.maximize, offset=float(constant[0]))
 
-    def _matrix(self, expressions: list[Any], what: str) -> tuple[sparse.csr_array, np.ndarray]:
+    def _extras(self) -> list[Extra]:
+        added = self._table.variables[len(self._form.cost) :]
+        limits = _limits([variable.bounds for variable in added]).T.tolist()
+        extras = [Extra(v.name, low, high, v.is_integer()) for v, (low, high) in zip(added, limits, strict=True)]
+        return [*self._form.extras, *extras]
+
+
+class _Columns:
+    """Numbers the variables that are not fixed, as expressions bring them up."""
+
+    def __init__(self, variables: list[Any]) -> None:
+        self.variables = list(variables)
+        self._column = {id(variable): column for column, variable in enumerate(variables)}
+
+    def matrix(self, expressions: list[Any], what: str) -> tuple[sparse.csr_array, np.ndarray]:
+        """Each expression's coefficients and its constant."""
         columns: list[int] = []
         weights, starts, constants = [], [0], []
         for expression in expressions:
@@ -53,13 +79,17 @@ class PyomoReader:
             columns += map(self._column_of, terms.linear_vars)
             starts.append(len(columns))
             constants.append(terms.constant)
-        shape = (len(expressions), len(self._column))
+        shape = (len(expressions), len(self.variables))
         return sparse.csr_array((weights, columns, starts), shape, dtype=float), np.array(constants, dtype=float)
 
     def _column_of(self, variable: Any) -> int:
-        if id(variable) not in self._column:
-            self._column[id(variable)] = len(self._column)
-            lower, upper = variable.bounds
-            bounds = -np.inf if lower is None else lower, np.inf if upper is None else upper
-            self._extras.append(Extra(variable.name, *bounds, variable.is_integer()))
-        return self._column[id(variable)]
+        column = self._column.setdefault(id(variable), len(self.variables))
+        if column == len(self.variables):
+            self.variables.append(variable)
+        return column
+
+
+def _limits(pairs: list[tuple[float | None, float | None]]) -> np.ndarray:
+    """[lower or upper, item], with Pyomo's None as infinity."""
+    limits = np.array(pairs, dtype=float).reshape(-1, 2).T
+    return np.where(np.isnan(limits), [[-np.inf], [np.inf]], limits)

@@ -2,91 +2,179 @@
 
 import logging
 import math
+import subprocess
+import threading
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
-from pyomo.contrib.solver.common.results import TerminationCondition
-from pyomo.contrib.solver.solvers.highs import Highs
+from pyomo.contrib.solver.common.factory import SolverFactory
 
-from v2vopt.solvers.backends.task import Task
+from v2vopt.solvers.backends.highs import call_highs
+from v2vopt.solvers.backends.pyomo_reader import read_job
+from v2vopt.solvers.backends.task import Ending, Task, failure
 
-_GAP_OPTIONS = {
-    "glpk": "mipgap",
-    "cbc": "ratioGap",
-    "gurobi": "MIPGap",
-    "cplex": "mipgap",
-    "scip": "limits/gap",
+PyomoDuals = Mapping[Any, float] | None
+
+
+class _Dialect(NamedTuple):
+    """A solver's names for its options, and the options that bring it within the tolerance of "optimal"."""
+
+    gap: str | None = None
+    time_limit: str | None = None  # where Pyomo's older interface does not pass its own on
+    accuracy: Mapping[str, Any] = {}
+    is_simplex: bool = True
+    for_lp: Mapping[str, Any] = {}
+
+
+_DIALECTS = {
+    "cbc": _Dialect("ratioGap", accuracy={"increment": 1e-7}),
+    "cplex": _Dialect("mipgap"),
+    "glpk": _Dialect("mipgap", for_lp={"nopresol": ""}),  # its presolver leaves an infeasible LP's status undefined
+    "gurobi": _Dialect("MIPGap", "TimeLimit", {"OptimalityTol": 1e-7}),
+    "highs": _Dialect("mip_rel_gap"),
+    "scip": _Dialect("limits/gap", is_simplex=False),
 }
+# Pyomo's newer interfaces report bounds and keep time limits, so they take the place of the older where they can.
+_NEWER = {
+    **dict.fromkeys(("gurobi", "gurobi_direct", "gurobi_persistent", "appsi_gurobi"), "gurobi_persistent"),
+    **dict.fromkeys(("scip", "scip_direct", "scip_persistent"), "scip_direct"),
+}
+_ENDINGS = {
+    **dict.fromkeys(("optimal", "globallyOptimal", "convergenceCriteriaSatisfied"), "converged"),
+    **dict.fromkeys(("infeasible", "provenInfeasible"), "infeasible"),
+    **dict.fromkeys(("maxTimeLimit", "maxIterations", "maxEvaluations", "iterationLimit", "objectiveLimit"), "limit"),
+    **dict.fromkeys(("feasible", "intermediateNonInteger"), "limit"),
+    **dict.fromkeys(("interrupted", "userInterrupt"), "interrupted"),
+    # Pyomo calls an LP that GLPK finds infeasible unbounded.
+    **dict.fromkeys(("infeasibleOrUnbounded", "unbounded"), "infeasible or unbounded"),
+}
+# Pyomo's solver interfaces redirect the whole process's output, and deadlock if two threads do so at once.
+_TURN = threading.Lock()
+_POLL_SECONDS = 0.05
+_installed: set[str] = set()
 
 
-class Ending(NamedTuple):
-    ending: str
-    objective: float | None = None
-    bound: float | None = None
-    duals: Mapping[Any, float] | None = None
+def is_installed(solver: str) -> bool:
+    name = solver.lower()
+    if name in _installed:  # without waiting for another thread's solve
+        return True
+    with _TURN, LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        if _newer_interface(name) is not None or pyo.SolverFactory(name).available(exception_flag=False):
+            _installed.add(name)
+    return name in _installed
 
 
-def call_highs(native: Any, task: Task) -> Ending:
-    solver = Highs()
-    # Translating first lets HiGHS's limit be the time that is left afterwards.
-    solver.set_instance(native)
-    if task.clock.expired:
-        return Ending("limit")
-    for check in solver.config.auto_updates:
-        solver.config.auto_updates[check] = False
+def call(native: Any, task: Task) -> tuple[Ending, PyomoDuals]:
+    objective = next(native.component_data_objects(pyo.Objective, active=True))
+    if task.solver is None:
+        return _call_highs(native, objective, task)
+
+    while not _TURN.acquire(timeout=_POLL_SECONDS):
+        if task.clock.expired:
+            return Ending("limit"), None
+    try:
+        ending, duals = _call_other(native, task)
+    except InfeasibleConstraintException:
+        return Ending("infeasible"), None
+    except subprocess.TimeoutExpired:
+        return Ending("limit"), None
+    except Exception as error:  # each solver raises its own kinds, for a licence, an option or a model
+        return failure(error), None
+    finally:
+        _TURN.release()
+    return ending._replace(maximise=objective.sense == pyo.maximize), duals
+
+
+def _call_highs(native: Any, objective: Any, task: Task) -> tuple[Ending, PyomoDuals]:
+    """Pyomo's own interface to HiGHS is left aside: it swallows Ctrl-C and cannot be stopped at a deadline."""
+    rows = list(native.component_data_objects(pyo.Constraint, active=True))
+    job, variables = read_job(objective, rows)
+    if not variables:  # all are fixed, and HiGHS takes no empty model
+        holds = np.all((job.row_lower <= 0) & (job.row_upper >= 0))
+        return Ending("converged", job.offset, job.offset, job.maximise) if holds else Ending("infeasible"), None
+    ending, values, duals = call_highs(job, task)
+    if values is not None:
+        for variable, value in zip(variables, values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+    return ending, None if duals is None else dict(zip(rows, duals.tolist(), strict=True))
+
+
+def _call_other(native: Any, task: Task) -> tuple[Ending, PyomoDuals]:
+    name = str(task.solver).lower()
+    dialect = next((_DIALECTS[word] for word in name.split("_") if word in _DIALECTS), _Dialect(is_simplex=False))
+    options = dict(dialect.accuracy)
+    if task.relax:
+        options |= dialect.for_lp
+    elif dialect.gap:
+        options[dialect.gap] = task.gap
+    options |= task.options
+
+    newer = _newer_interface(name)
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        if newer is not None:
+            ending, duals = _call_newer(newer, native, task, options)
+        else:
+            ending, duals = _call_older(pyo.SolverFactory(name), native, task, options, dialect)
+    return ending._replace(is_vertex=dialect.is_simplex), duals
+
+
+def _newer_interface(name: str) -> Any:
+    solver = SolverFactory(_NEWER[name]) if name in _NEWER else None
+    return solver if solver is not None and solver.available() else None
+
+
+def _call_newer(solver: Any, native: Any, task: Task, options: dict[str, Any]) -> tuple[Ending, PyomoDuals]:
     results = solver.solve(
         native,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
-        solver_options=task.highs_options(),
+        time_limit=task.clock.remaining if task.clock.remaining < math.inf else None,
+        solver_options=options,
     )
-    ending = {
-        TerminationCondition.convergenceCriteriaSatisfied: "converged",
-        TerminationCondition.provenInfeasible: "infeasible",
-        TerminationCondition.maxTimeLimit: "limit",
-        TerminationCondition.iterationLimit: "limit",
-    }.get(results.termination_condition, results.termination_condition.name)
-    if ending not in ("converged", "limit"):
-        return Ending(ending)
-    if results.incumbent_objective is None:
-        return Ending(ending, bound=results.objective_bound)
+    condition = results.termination_condition.name
+    kind = _ENDINGS.get(condition, condition)
+    if results.solution_status.name not in ("optimal", "feasible") or results.incumbent_objective is None:
+        return Ending(kind, bound=results.objective_bound), None
+
     results.solution_loader.load_vars()
-    duals = results.solution_loader.get_duals() if task.relax and ending == "converged" else None
-    return Ending(ending, results.incumbent_objective, results.objective_bound, duals)
+    duals = None
+    if task.relax and kind == "converged" and "gurobi" in solver.name:  # Pyomo has no duals from SCIP
+        duals = results.solution_loader.get_duals()
+    # Limits on memory or on the number of solutions are "unknown" to Pyomo.
+    return Ending("limit" if kind == "unknown" else kind, results.incumbent_objective, results.objective_bound), duals
 
 
-def is_installed(solver: str) -> bool:
-    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-        return bool(pyo.SolverFactory(solver.lower()).available(exception_flag=False))
-
-
-def call_other(native: Any, task: Task) -> Ending:
-    name = str(task.solver).lower()
-    gap_option = None if task.relax else _GAP_OPTIONS.get(name.split("_")[0])
-    keywords: dict[str, Any] = {"options": ({gap_option: task.gap} if gap_option else {}) | dict(task.options)}
+def _call_older(
+    solver: Any, native: Any, task: Task, options: dict[str, Any], dialect: _Dialect
+) -> tuple[Ending, PyomoDuals]:
+    keywords: dict[str, Any] = {}
     if task.clock.remaining < math.inf:
-        keywords["timelimit"] = math.ceil(task.clock.remaining)
+        keywords["timelimit"] = max(math.ceil(task.clock.remaining), 1)  # in whole seconds, and 0 is no limit
+        if dialect.time_limit:
+            options = {dialect.time_limit: task.clock.remaining} | options
+    if str(task.solver).lower().endswith("_persistent"):
+        solver.set_instance(native)
+        keywords["save_results"] = True
     wants_duals = task.relax and not hasattr(native, "dual")
     if wants_duals:
         native.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     try:
-        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-            results = pyo.SolverFactory(name).solve(native, load_solutions=False, **keywords)
-            condition = str(results.solver.termination_condition)
-            ending = {"optimal": "converged", "maxTimeLimit": "limit", "feasible": "limit"}.get(condition, condition)
-            if ending not in ("converged", "limit") or not len(results.solution):
-                return Ending(ending)
-            native.solutions.load_from(results)
-        objective = next(native.component_data_objects(pyo.Objective, active=True))()
-        # Solvers' reported bounds differ in sign and rounding, so only convergence at a gap of 0 counts as proof.
-        proved = ending == "converged" and gap_option and not task.gap and not task.options
+        results = solver.solve(native, load_solutions=False, options=options, **keywords)
+        condition = str(results.solver.termination_condition)
+        kind = _ENDINGS.get(condition, condition)
+        if kind not in ("converged", "limit") or condition == "intermediateNonInteger" or not len(results.solution):
+            return Ending(kind), None
+        native.solutions.load_from(results)
         duals = dict(native.dual.items()) if task.relax else None
-        return Ending(ending, objective, objective if proved else None, duals or None)
-    except (ApplicationError, ValueError) as error:
-        return Ending(str(error))
     finally:
         if wants_duals:
             native.del_component("dual")
+
+    objective = next(native.component_data_objects(pyo.Objective, active=True))()
+    # These interfaces' bounds differ in sign and rounding, so only convergence at a gap of 0 counts as proof.
+    proved = kind == "converged" and dialect.gap and not task.gap and not task.options
+    return Ending(kind, objective, objective if proved else None), duals or None

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,12 @@ from v2vopt.solvers.answer import Duals
 from v2vopt.solvers.clock import Clock
 
 GAP_REACHED = "the requested gap was reached"
+NO_VERTEX = "this solver need not end at a vertex, so its fractions say nothing of the LP's vertices"
+INFEASIBLE_OR_UNBOUNDED = "the solver ended with: infeasible or unbounded"
 _PROVED = 1e-9
+_ROUNDING = 1e-12
+# The solvers' own tolerances, in the units of the scaled objective: for cutting off a node, and on a reduced cost.
+_CUTOFF_TOLERANCE, _DUAL_TOLERANCE = 1e-6, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,32 +65,59 @@ class Outcome:
     duals: Duals | None = None
 
 
+class Ending(NamedTuple):
+    """What a solver says, in the units of the scaled objective.
+
+    `kind` is "converged", "limit", "infeasible", "interrupted", or else the solver's own words for a failure.
+    """
+
+    kind: str
+    objective: float | None = None
+    bound: float | None = None
+    maximise: bool = True
+    is_vertex: bool = True
+
+
+def failure(error: Exception) -> Ending:
+    return Ending(" ".join(str(error).split()) or type(error).__name__)
+
+
 def outcome(
-    task: Task,
-    ending: str,
-    values: Floats | None = None,
-    objective: float | None = None,
-    bound: float | None = None,
-    duals: Duals | None = None,
+    form: LinearForm, task: Task, ending: Ending, scale: float, values: Floats | None, duals: Duals | None
 ) -> Outcome:
-    """Judge how a solver ended: "converged", "infeasible", "limit", or else its own words for a failure."""
-    if ending == "infeasible":
+    """Judge how a solver ended, whose objective was the true one times `scale`."""
+    if ending.kind == "interrupted":  # the solver caught Ctrl-C itself
+        raise KeyboardInterrupt
+    if ending.kind == "infeasible":
         return Outcome("infeasible")
-    bound = bound if bound is not None and math.isfinite(bound) else None
-    reason = "a solver limit was reached" if task.options else task.clock.why_stopped
-    if ending not in ("converged", "limit"):
-        return Outcome("unknown", f"the solver ended with: {ending}")
-    if values is None or objective is None or (task.relax and ending == "limit"):
-        return Outcome("unknown", reason, bound=None if task.relax else bound)
+    if ending.kind not in ("converged", "limit"):
+        return Outcome("unknown", f"the solver ended with: {ending.kind}")
+
+    def widened(bound: float | None) -> float | None:
+        """A solver's proof holds only to its tolerances, so its bound is moved out by those."""
+        if bound is None or not math.isfinite(bound):
+            return None
+        margin = _CUTOFF_TOLERANCE + 2 * _DUAL_TOLERANCE * form.problem.shape[0]
+        margin += abs(bound) * (_ROUNDING if task.solver is None else _DUAL_TOLERANCE)  # GLPK's cutoff is relative
+        return (bound + margin if ending.maximise else bound - margin) / scale
+
+    reason = "a solver limit was reached" if task.options and not task.clock.expired else task.clock.why_stopped
+    if values is None or ending.objective is None or (task.relax and ending.kind == "limit"):
+        return Outcome("unknown", reason, bound=None if task.relax else widened(ending.bound))
+    objective = ending.objective / scale
     if task.relax:
-        return Outcome("optimal", None, values, objective, objective, duals)
-    if ending == "converged":
+        note = None if ending.is_vertex else NO_VERTEX
+        return Outcome("optimal", note, values, objective, widened(ending.objective), duals)
+    if ending.kind == "converged":
         # With no gap allowed, HiGHS's convergence is the proof. Otherwise the bound must say so.
         exact = task.gap == 0 and task.solver is None and not task.options
-        if exact or (bound is not None and abs(bound - objective) <= _PROVED * abs(objective)):
-            return Outcome("optimal", None, values, objective, objective)
-        reason = GAP_REACHED if bound is not None else "the solver reports no bound"
-    return Outcome("feasible", reason, values, objective, bound)
+        closed = ending.bound is not None and math.isclose(
+            ending.bound, ending.objective, rel_tol=_ROUNDING, abs_tol=_CUTOFF_TOLERANCE
+        )
+        if exact or closed:
+            return Outcome("optimal", None, values, objective, widened(ending.objective))
+        reason = GAP_REACHED if ending.bound is not None else "the solver reports no bound"
+    return Outcome("feasible", reason, values, objective, widened(ending.bound))
 
 
 def settled(form: LinearForm, task: Task) -> Outcome | None:
@@ -93,8 +125,8 @@ def settled(form: LinearForm, task: Task) -> Outcome | None:
     if any((np.diff(rows.matrix.indptr) == 0).any() for rows in (*form.families, *task.rows)):
         return Outcome("infeasible")
     if not len(form.columns):
-        return outcome(task, "converged", np.zeros(len(form.cost)), 0.0, 0.0, {})
-    return outcome(task, "limit") if task.clock.expired else None
+        return Outcome("optimal", None, np.zeros(len(form.cost)), 0.0, 0.0, {} if task.relax else None)
+    return Outcome("unknown", task.clock.why_stopped) if task.clock.expired else None
 
 
 class Runner(ABC):
