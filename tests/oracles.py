@@ -116,3 +116,11 @@ def exact_determinant(matrix):
                     grown[used | 1 << j] = grown.get(used | 1 << j, 0) + (-1) ** (used >> j).bit_count() * entry * value
         minors = grown
     return sum(minors.values())
+
+
+def market_split(n=50, rows=6):
+    """Easy to satisfy and far too hard to prove: fill several knapsacks at once (after Cornuejols and Dawande)."""
+    sizes = np.zeros((rows, n, 2, 1))
+    sizes[:, :, 1, 0] = np.random.default_rng(0).integers(1, 100_000, (rows, n))
+    knapsacks = [vo.LinearConstraint(size, upper=size.sum() // 2) for size in sizes]
+    return vo.Problem(sizes.sum(axis=0) / 1e5 + 1, clusters=[[i] for i in range(n)], constraints=knapsacks)
