@@ -40,7 +40,7 @@ class Report:
         """How much better the LP's objective is than the ILP's optimum, in the objective's units.
 
         It is an interval (low, high) where the ILP is unproved, inf where only the LP is feasible, and None
-        where the LP has no optimum.
+        where the LP has no optimum. It can be negative where the LP serves more vehicles: see `served_gap`.
         """
         relaxed, ilp = self.lp.objective, self.ilp
         if self.lp.status != "optimal" or relaxed is None:
@@ -50,11 +50,23 @@ class Report:
             if value is None:
                 return otherwise
             difference = relaxed - value if self._maximise else value - relaxed
-            return difference if difference > _SAME * abs(relaxed) else 0.0
+            size = abs(difference) if self.served_gap else difference
+            return difference if size > _SAME * abs(relaxed) else 0.0
 
         if ilp.status in ("optimal", "infeasible"):
             return above(ilp.objective, math.inf)
-        return above(ilp.bound, 0.0), above(ilp.objective, math.inf)
+        return above(ilp.bound, -math.inf if self.served_gap else 0.0), above(ilp.objective, math.inf)
+
+    @property
+    def served_gap(self) -> float | None:
+        """How many more vehicles the LP serves than the ILP's answer; None unless both have one.
+
+        Under "best_effort" the number served comes first, so this is the gap that matters first.
+        """
+        relaxed, whole = _served(self.lp), _served(self.ilp)
+        if relaxed is None or whole is None:
+            return None
+        return relaxed - whole if relaxed - whole > INTEGRALITY * relaxed else 0.0
 
     @property
     def fractional(self) -> "pd.DataFrame":
@@ -110,7 +122,10 @@ class Report:
             "rows": "Int64",
             "columns": "Int64",
         }
-        return pd.DataFrame(rows).astype(kinds).set_index("method")
+        frame = pd.DataFrame(rows).astype(kinds).set_index("method")
+        if self.lp.problem.overload == "best_effort":
+            frame["served"] = np.array([_served(result) for result in self._results.values()], dtype=float)
+        return frame
 
     def summary(self) -> str:
         findings = (f"{key + ':':<18}{text}" for key, text in self._findings().items())
@@ -132,6 +147,7 @@ class Report:
         formats = {
             "objective": "{:.8g}",
             "bound": "{:.8g}",
+            "served": "{:.6g}",
             "build_seconds": "{:.3f}",
             "solve_seconds": "{:.3f}",
         }
@@ -146,6 +162,9 @@ class Report:
 
     def _findings(self) -> dict[str, str]:
         findings = {"integrality gap": self._gap_text(), "matrix": str(self.unimodularity)}
+        if self.served_gap:
+            counts = f"the LP serves {_served(self.lp):.6g} vehicles, and the ILP {_served(self.ilp):.6g}"
+            findings = {"gap in served": f"{self.served_gap:.6g}: {counts}"} | findings
         findings["right-hand sides"] = "all integral" if self.unimodularity.integral_rhs else "not all integral"
         if self.lp.has_allocation:
             findings["this LP answer"] = "integral"
@@ -172,6 +191,12 @@ class Report:
         if gap == math.inf:
             return "infinite: the LP is feasible and the ILP is not"
         return f"{gap:.6g}" + (f" ({gap / abs(self.ilp.objective):.3%})" if gap and self.ilp.objective else "")
+
+
+def _served(result: Result) -> float | None:
+    if result.has_allocation:
+        return float(result.served.sum())
+    return None if result.objective is None else float(result.x.sum())
 
 
 def compare(

@@ -31,17 +31,25 @@ def solve_programme(runner: Runner, task: Task) -> Answer:
     most = _call(runner, counting)
     if most.status == "unknown" and counting.clock.expired:  # the number served comes first, so it gets the rest too
         most = _call(runner, replace(counting, clock=task.clock))
-    if task.relax and most.status == "optimal" and most.allocation is None:
-        # The LP is to relax the ILP, so both must serve the same number of vehicles.
-        most = _call(runner, replace(counting, relax=False))
-    if most.allocation is None:
+    if most.values is None:
         return replace(most, bound=None)
-    count, proved = len(most.allocation.edges[0]), most.status == "optimal"
+
+    count, proved = float(most.values.sum()), most.status == "optimal"
+    if abs(count - round(count)) <= INTEGRALITY:  # otherwise the LP serves parts of vehicles
+        count = round(count)
     served = Rows.of(SERVED, ones, count, count if proved else np.inf)
     answer = _optimise(runner, replace(task, rows=(served,), start=most.values))
     if answer.values is None:
         reason = answer.reason or "the solver failed after the number to serve was settled"
+        if most.allocation is None:
+            return Answer("unknown", reason=reason)
         return replace(most, status="feasible", bound=None, duals=None, reason=reason)
+    if task.relax and answer.allocation is None:
+        # Whole vehicles may be fewer, and have a better objective for that. A bound must hold for them too.
+        bound = _optimise(runner, replace(task, rows=(Rows.of(SERVED, ones, upper=count),))).bound
+        if bound is not None and form.problem.objective == "max_min" and runner._keeps_objective():
+            bound = max(bound, 0.0)  # the worst rate of nobody
+        return replace(answer, bound=bound)
     if proved:
         return answer
     return replace(answer, status="feasible", bound=None, reason=f"{most.reason} before the number served was proved")

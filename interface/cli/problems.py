@@ -106,6 +106,7 @@ def compare(as_json: bool, plot: Path | None, **given: Any) -> None:
                 "ilp": _document(report.ilp),
                 "graph": report.graph and _document(report.graph),
                 "integrality_gap": report.integrality_gap,
+                "served_gap": report.served_gap,
                 "allocations_agree": report.allocations_agree,
                 "fractional": records(report.fractional),
                 "unimodularity": {key: getattr(report.unimodularity, key) for key in keys},

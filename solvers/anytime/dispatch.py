@@ -98,7 +98,8 @@ def _loose_bound(search: Search) -> float:
     """The optimum serves at least as many as the search has, and none better than on their best edge."""
     problem = search.problem
     if problem.objective == "max_min":
-        return float(np.sort(problem.rates.max(axis=(1, 2)))[-max(search.served, 1)])
+        worst = float(np.sort(problem.rates.max(axis=(1, 2)))[-max(search.served, 1)])
+        return worst if search.served else max(worst, 0.0)  # the optimum may serve nobody too, and is then 0
     totals = np.cumsum([0.0, *np.sort(search.utility.best()[1].max(axis=1))[::-1]])
     return float(totals[search.served :].max()) * problem._sign
 

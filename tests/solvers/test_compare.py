@@ -85,3 +85,21 @@ def test_dual_prices_certify_the_optimum(seed, backend):
         for c, members in enumerate(problem.clusters):
             for i in members:
                 assert (problem.rates[i] <= vehicle[i] + subframe[c, :, None] + 1e-9)[problem.allowed[i]].all()
+
+
+RING = vo.Problem(np.ones((5, 1)), clusters=[[i, (i + 1) % 5] for i in range(5)], overload="best_effort")
+
+
+@pytest.mark.parametrize(("rate", "gap"), [(1, 0.5), (-1, -0.5)])
+def test_under_best_effort_the_lp_relaxes_the_number_served_too(backend, rate, gap):
+    report = vo.compare(RING.replace(rates=rate * RING.rates), backend=backend)
+    assert (report.lp.objective, report.ilp.objective) == pytest.approx((2.5 * rate, 2 * rate))
+    assert (report.served_gap, report.integrality_gap) == pytest.approx((0.5, gap))
+    assert report.to_frame().served.tolist() == pytest.approx([2.5, 2])
+    assert "the LP serves 2.5 vehicles, and the ILP 2" in report.summary()
+
+
+def test_a_gap_in_the_number_served_shows_where_the_objectives_agree():
+    report = vo.compare(RING.replace(rates=0 * RING.rates))
+    assert (report.served_gap, report.integrality_gap) == pytest.approx((0.5, 0))
+    assert vo.compare(KNAPSACK).served_gap == 0

@@ -27,9 +27,10 @@ def test_random_constraints_and_objectives_equal_brute_force(seed, objective):
     for heuristic in (vo.solve(problem, "greedy"), vo.solve(problem, "random")):
         assert valid(choice_of(heuristic)) if heuristic.has_allocation else heuristic.status == "unknown" or not best
     if best is not None:
-        relaxed = [vo.solve(problem, "lp", backend=backend).objective for backend in ("highs", "pyomo", "cvxpy")]
-        assert relaxed == pytest.approx([relaxed[0]] * 3, abs=1e-7)
-        assert relaxed[0] >= best[1] - 1e-7
+        relaxed = [vo.solve(problem, "lp", backend=backend) for backend in ("highs", "pyomo", "cvxpy")]
+        assert [lp.objective for lp in relaxed] == pytest.approx([relaxed[0].objective] * 3, abs=1e-7)
+        assert (round(relaxed[0].x.sum(), 6), relaxed[0].objective) >= (best[0], best[1] - 1e-7)
+        assert relaxed[0].bound >= best[1] - 1e-7
 
 
 def moves(choice, previous):

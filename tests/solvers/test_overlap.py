@@ -132,3 +132,13 @@ def test_progress_shows_only_where_wanted(capsys, monkeypatch):
     assert capsys.readouterr().err == ""
     vo.solve(instance("junction", 1), gap=0.002, progress=True)
     assert "Ctrl-C keeps the best" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("objective", ["sum_rate", "max_min"])
+@pytest.mark.parametrize("seed", range(10))
+def test_with_no_time_under_best_effort_the_bound_still_holds(seed, objective):
+    problem = random_problem(seed, overlap=True, objective=objective, overload="best_effort")
+    nobody = [vo.SubchannelLoad(0)] * (seed % 2)
+    problem = problem.replace(rates=-1 - np.abs(problem.rates), constraints=nobody)
+    best, _ = brute_force(problem, lambda choice: not (nobody and any(choice)))
+    assert vo.solve(problem, time_limit=0).bound >= best[1]
