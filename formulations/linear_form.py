@@ -1,7 +1,7 @@
 """The sparse linear form from which every back end's model is made."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -140,3 +140,14 @@ class LinearForm:
             return name
         index = zip(axes, np.unravel_index(cell, shape), strict=True)
         return f"{name}[{', '.join(f'{a} {labels[a][int(i)] if a in labels else i}' for a, i in index)}]"
+
+
+def widened(form: LinearForm, families: Iterable[Rows], extras: Sequence[Extra], cost: Floats) -> LinearForm:
+    """The form with these families and extra variables, and everything padded with zeros to suit."""
+    width = len(form.columns) + len(extras)
+    wide = tuple(replace(rows, matrix=pad_columns(rows.matrix, width)) for rows in families)
+    return replace(form, families=wide, extras=tuple(extras), cost=np.pad(cost, (0, width - len(cost))))
+
+
+def pad_columns(matrix: sparse.csr_array, width: int) -> sparse.csr_array:
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))

@@ -8,7 +8,7 @@ import numpy as np
 from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.errors import InputError
 
-_ORDINARY = (2.0**-6, 2.0**12)
+ORDINARY = (2.0**-6, 2.0**12)
 PRECISE_COST = 8.0  # at this size, a solver's tolerances are well within the tolerance of "optimal"
 _LARGEST_COEFFICIENT, _LARGEST_COST = 2.0**46, 2.0**60  # HiGHS refuses 1e15, and takes 1e20 for infinity
 _SAMPLE = 4001
@@ -29,7 +29,7 @@ def cost_scale(cost: Floats, least: float = PRECISE_COST) -> float:
     if len(values) > 2:
         small = min(small, float(np.median(np.abs(values - np.median(values)))))
     scale = _scale(small, largest, _LARGEST_COST, least)
-    if np.median(np.abs(values)) * scale < _ORDINARY[0] ** 2:
+    if np.median(np.abs(values)) * scale < ORDINARY[0] ** 2:
         raise InputError(
             f"a weight of size {largest:g} is too far from the others for an LP or ILP solver. "
             "Mark a forbidden resource with allowed=, not with a penalty."
@@ -45,11 +45,11 @@ def _distinct(values: Floats) -> Floats:
 def _small(sizes: Floats) -> float:
     """A size from the low end, but not so far below the middle that it is only the tail of a weight that decays."""
     middle, low = sizes[(len(sizes) - 1) // 2], sizes[len(sizes) // 10]
-    return float(low if middle > _ORDINARY[1] else max(low, middle / 8))
+    return float(low if middle > ORDINARY[1] else max(low, middle / 8))
 
 
-def _scale(small: float, largest: float, limit: float, least: float = _ORDINARY[0]) -> float:
-    if least <= small <= _ORDINARY[1] and largest <= limit:
+def _scale(small: float, largest: float, limit: float, least: float = ORDINARY[0]) -> float:
+    if least <= small <= ORDINARY[1] and largest <= limit:
         return 1.0
     wanted = np.ceil(np.log2(max(least, 1.0)) - np.log2(small))
     return float(2.0 ** np.floor(min(wanted, np.log2(limit) - np.log2(largest), 1000)))

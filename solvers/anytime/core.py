@@ -12,13 +12,12 @@ from scipy import sparse
 from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.columns import Columns, list_columns
 from v2vopt.formulations.compiler import compile_columns
-from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
+from v2vopt.formulations.linear_form import Extra, LinearForm, Rows, widened
 from v2vopt.formulations.reduction import choose_formulation
 from v2vopt.formulations.restrictions import HALF_DUPLEX, POWER_BUDGET
 from v2vopt.formulations.utility import edge_utility, shares_continuous_budget
 from v2vopt.solvers.anytime.search import Search
 from v2vopt.solvers.backends.highs import Direct
-from v2vopt.solvers.backends.model import widened
 from v2vopt.solvers.backends.task import Task
 from v2vopt.solvers.programme import solve_programme
 

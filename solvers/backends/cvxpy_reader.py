@@ -11,8 +11,8 @@ from scipy import sparse
 
 from v2vopt.formulations.arrays import Floats, Mask
 from v2vopt.formulations.errors import InputError
-from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
-from v2vopt.solvers.backends.model import NonlinearError, numbered, widened
+from v2vopt.formulations.linear_form import Extra, LinearForm, Rows, widened
+from v2vopt.solvers.backends.model import NonlinearError, numbered
 
 
 def compiled(problem: Any, solver: str) -> tuple[dict[str, Any], Any, Any]:

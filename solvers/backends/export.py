@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from v2vopt.formulations.arrays import Ints
 from v2vopt.formulations.errors import InputError
-from v2vopt.formulations.linear_form import LinearForm
+from v2vopt.formulations.linear_form import Extra, LinearForm, widened
+from v2vopt.formulations.scaling import ORDINARY, cost_scale
 from v2vopt.solvers.atomic import PathLike, replacing
 from v2vopt.solvers.backends.highs import job_of
 from v2vopt.solvers.backends.highs_worker import load
@@ -27,13 +29,21 @@ def identifier(name: str) -> str:
     return safe if safe[:1].isalpha() and not _MISREAD.fullmatch(safe) else f"c_{safe}"
 
 
-def write_form(form: LinearForm, path: PathLike, relax: bool) -> None:
-    """x[3, 10, 2] is called x_3_10_2, and rows likewise: indices, since ids can hold any character."""
+def write_form(form: LinearForm, path: PathLike, relax: bool) -> float:
+    """Write the file, and return the factor by which its objective is scaled.
+
+    x[3, 10, 2] is called x_3_10_2, and rows likewise: indices, since ids can hold any character.
+    """
     import highspy
 
     if Path(path).suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"cannot write {path}: a model file's name must end in .lp or .mps")
-    highs = load(job_of(form, relax))
+    scale = cost_scale(form.cost, least=ORDINARY[0])
+    if form.offset:  # not every reader takes a constant, but all take a variable that is fixed at 1
+        extras = (*form.extras, Extra("constant", 1, 1))
+        form = replace(widened(form, form.families, extras, np.append(form.cost, form.offset)), offset=0.0)
+
+    highs = load(job_of(form, relax, scale))
     columns = _indexed("x", form.columns.shape, form.columns.cell) + [identifier(e.name) for e in form.extras]
     rows = [name for f in form.families for name in _indexed(identifier(f.name), f.shape, f.cell)]
     for index, name in enumerate(_distinct(columns)):
@@ -43,6 +53,7 @@ def write_form(form: LinearForm, path: PathLike, relax: bool) -> None:
     with replacing(path) as scratch:
         if highs.writeModel(str(scratch)) == highspy.HighsStatus.kError:
             raise InputError(f"HiGHS could not write {path}")
+    return scale
 
 
 def _indexed(name: str, shape: tuple[int, ...], cells: Ints) -> list[str]:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from v2vopt.formulations.arrays import Floats, Mask
-from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
+from v2vopt.formulations.linear_form import Extra, LinearForm, Rows, widened
 from v2vopt.solvers.backends.highs import job_of, run_highs
 from v2vopt.solvers.backends.highs_worker import load
-from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, numbered, own_bounds, own_rows_changed, widened
+from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, numbered, own_bounds, own_rows_changed
 from v2vopt.solvers.backends.task import Outcome, Task
 
 

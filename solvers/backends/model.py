@@ -1,19 +1,19 @@
 """What the Pyomo, CVXPY and highspy models that users extend have in common."""
 
+import warnings
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from v2vopt.formulations.arrays import Floats, Mask, one_of
 from v2vopt.formulations.errors import InputError
-from v2vopt.formulations.linear_form import Extra, LinearForm, Rows
+from v2vopt.formulations.linear_form import LinearForm
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.restrictions import OWN_FAMILIES, unused_name
 from v2vopt.formulations.scaling import cost_scale, row_scale
+from v2vopt.formulations.utility import shares_continuous_budget
 from v2vopt.solvers.atomic import PathLike
 from v2vopt.solvers.backends.export import write_form
 from v2vopt.solvers.backends.task import Runner, Task
@@ -27,6 +27,13 @@ class NonlinearError(InputError):
             f"{what} is not linear, so HiGHS cannot take it and it has no matrix. Linearise it, or pass "
             "solver= to solve() with a solver that can."
         )
+
+
+def empty_sum(what: str, symptom: str = "is a constant") -> InputError:
+    return InputError(
+        f"{what} {symptom}: it has no variable in it, as happens when a sum is empty. "
+        "Leave it out if it holds; if it does not, the model is infeasible."
+    )
 
 
 def own_rows_changed(what: str) -> InputError:
@@ -64,8 +71,6 @@ class Model(Runner):
 
     def add(self, constraint: Any, name: str = "constraint") -> None:
         """Add one of the back end's own constraints, or a list of them, under a name."""
-        if isinstance(constraint, bool | np.bool_):
-            raise InputError(f"constraint {name!r} is just {constraint}: it has no variable in it")
         name = unused_name(name, self._names)
         self._add(constraint, name)
         self._names.add(name)
@@ -76,8 +81,17 @@ class Model(Runner):
         self._set_objective(expression, sense == "maximize")
 
     def write(self, path: PathLike, *, relax: bool = False) -> None:
-        """Save the ILP, or with `relax` the LP, as an .lp or .mps file."""
-        write_form(self._current_form(), path, relax)
+        """Save the ILP, or with `relax` the LP, as an .lp or .mps file. It warns if the file has another optimum."""
+        scale = write_form(self._current_form(), path, relax)
+        differences = []
+        if scale != 1:
+            differences.append(f"its objective is scaled to suit solvers' tolerances, so divide that by {scale!r}")
+        if self.problem._restrictions.optional.any():
+            differences.append("it holds the objective alone, without first serving as many vehicles as possible")
+        if shares_continuous_budget(self.problem) and self._keeps_objective():
+            differences.append("it holds only the first tangent of the continuous power budget, which gives a bound")
+        if differences:
+            warnings.warn(f"{path} does not have the model's optimum: {'; '.join(differences)}", stacklevel=2)
 
     def __repr__(self) -> str:
         return f"Model(backend={self.backend!r}, formulation={self.formulation!r}, problem={self.problem!r})"
@@ -131,24 +145,15 @@ class Model(Runner):
 def items_of(constraint: Any, single: type | tuple[type, ...], name: str, backend: str) -> list[Any]:
     many = not isinstance(constraint, single) and isinstance(constraint, Iterable) and not isinstance(constraint, str)
     items = list(constraint.ravel() if isinstance(constraint, np.ndarray) else constraint) if many else [constraint]
-    for item in items:
+    for position, item in enumerate(items):
+        if isinstance(item, bool | np.bool_):
+            raise empty_sum(f"item {position} of {name!r}" if many else f"constraint {name!r}", f"is just {item}")
         if not isinstance(item, single):
             raise InputError(
                 f"{name!r} is a {type(item).__name__}, not a {backend} constraint. "
                 "v2vopt's own constraints go to Problem(constraints=...)."
             )
     return items
-
-
-def widened(form: LinearForm, families: Iterable[Rows], extras: Sequence[Extra], cost: Floats) -> LinearForm:
-    """The form with these families and extra variables, and everything padded with zeros to suit."""
-    width = len(form.columns) + len(extras)
-    wide = tuple(replace(rows, matrix=pad_columns(rows.matrix, width)) for rows in families)
-    return replace(form, families=wide, extras=tuple(extras), cost=np.pad(cost, (0, width - len(cost))))
-
-
-def pad_columns(matrix: sparse.csr_array, width: int) -> sparse.csr_array:
-    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))
 
 
 def own_bounds(lower: Floats, upper: Floats) -> Floats | None:

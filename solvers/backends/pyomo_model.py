@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from v2vopt.formulations.linear_form import LinearForm, Rows
 from v2vopt.formulations.scaling import row_scale
 from v2vopt.solvers.answer import Duals
 from v2vopt.solvers.backends.export import identifier
-from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, own_bounds, own_rows_changed
+from v2vopt.solvers.backends.model import FEASIBILITY, Model, empty_sum, items_of, own_bounds, own_rows_changed
 from v2vopt.solvers.backends.pyomo_reader import PyomoReader, unreadable
 from v2vopt.solvers.backends.pyomo_solvers import call
 from v2vopt.solvers.backends.task import Outcome, Task, outcome, settled
@@ -86,13 +87,26 @@ class PyomoModel(Model):
         self._titles[id(component)] = name
 
     def _add(self, constraint: Any, name: str) -> None:
+        ranged = isinstance(constraint, tuple) and not any(
+            isinstance(c, RelationalExpression | bool) for c in constraint
+        )
+        if ranged and all(isinstance(part, Real | None) for part in constraint):
+            raise empty_sum(f"constraint {name!r}")
         if isinstance(constraint, Component):
-            return self._attach(self.native, constraint, name)
-        ranged = isinstance(constraint, tuple) and not any(isinstance(c, RelationalExpression) for c in constraint)
-        if ranged or isinstance(constraint, RelationalExpression):
-            return self._attach(self.native, pyo.Constraint(expr=constraint), name)
-        items = items_of(constraint, RelationalExpression, name, "Pyomo")
-        return self._attach(self.native, pyo.Constraint(range(len(items)), rule=dict(enumerate(items))), name)
+            component = constraint
+        elif ranged or isinstance(constraint, RelationalExpression):
+            component = pyo.Constraint(expr=constraint)
+        else:
+            items = items_of(constraint, RelationalExpression, name, "Pyomo")
+            component = pyo.Constraint(range(len(items)), rule=dict(enumerate(items)))
+
+        try:
+            self._attach(self.native, component, name)
+        except ValueError as error:  # Pyomo calls a component's rule only now
+            self.native.del_component(component)
+            if "trivial Boolean" in str(error):
+                raise empty_sum(f"a row of {name!r}") from None
+            raise InputError(f"Pyomo cannot build {name!r}: {error}") from error
 
     def _set_objective(self, expression: Any, maximise: bool) -> None:
         objective = self._active_objective()

@@ -240,3 +240,23 @@ def test_what_is_no_constraint_is_refused(backend):
     for wrong in (True, "x <= 1", vo.Deadline(1)):
         with pytest.raises(vo.InputError):
             model.add(wrong)
+
+
+def test_an_empty_sum_is_named_as_the_cause():
+    model = vo.build(PROBLEM, "pyomo")
+    nothing, something = sum(model.x[i, 0, 0] for i in []), model.x[0, 1, 1]
+    by_rule = pyo.Constraint([0, 1], rule=lambda _, row: (something, nothing)[row] <= 0)
+    for rows in (nothing <= 1, [something <= 0, nothing <= 1], (nothing >= 1,), (0, nothing, 1), by_rule):
+        with pytest.raises(vo.InputError, match=r"'load'.*a sum is empty"):
+            model.add(rows, name="load")
+    assert vo.solve(model, "graph").status == "optimal"  # nothing was left behind
+
+
+def test_relaxing_leaves_a_users_pyomo_variable_as_it_was():
+    model = vo.build(PROBLEM, "pyomo")
+    model.native.limit = pyo.Param(initialize=3, mutable=True)
+    extra = model.native.extra = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(None, model.native.limit))
+    model.set_objective(extra)
+    assert vo.solve(model, "lp").objective == 3
+    model.native.limit, extra.domain = 5, pyo.Integers
+    assert extra.bounds == (None, 5)
