@@ -15,12 +15,12 @@ import numpy as np
 
 from v2vopt.experiments.checkpoint import open_checkpoint
 from v2vopt.experiments.fingerprint import fingerprint
+from v2vopt.experiments.interrupts import ended_by_ctrl_c
 from v2vopt.experiments.progress import progress_bar
 from v2vopt.experiments.workers import on_cores, on_dask
 from v2vopt.formulations.arrays import listing, one_of, whole_number
 from v2vopt.formulations.errors import InputError
 from v2vopt.solvers.atomic import PathLike
-from v2vopt.solvers.clock import INTERRUPTED
 from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import METHODS, solve
 
@@ -115,13 +115,17 @@ class _Trial:
 
     def __call__(self, number: int) -> tuple[int, str]:
         """The rows of one trial, as JSON, so that fresh and resumed ones take the same path."""
+        with ended_by_ctrl_c():
+            return number, json.dumps(self._rows(number))
+
+    def _rows(self, number: int) -> list[dict[str, Any]]:
         point = self.points[number // self.trials]
         key = int.from_bytes(hashlib.sha256(fingerprint({} if self.paired else point).encode()).digest()[:8])
         for_problem, for_solver = np.random.SeedSequence(self.seed, spawn_key=(key, number % self.trials)).spawn(2)
         try:
             problem = self.factory(np.random.default_rng(for_problem), **point)
         except Exception as error:
-            return number, json.dumps([{"method": label} | _failure(error) for label in self.methods])
+            return [{"method": label} | _failure(error) for label in self.methods]
         rows = []
         for label, method in self.methods.items():
             try:
@@ -129,7 +133,7 @@ class _Trial:
             except Exception as error:
                 row = _failure(error)
             rows.append({"method": label} | row)
-        return number, json.dumps(rows)
+        return rows
 
     def _row(self, problem: Any, method: Method, seed: int, point: dict[str, Any]) -> dict[str, Any]:
         started = perf_counter()
@@ -155,8 +159,6 @@ class _Trial:
 
 
 def _columns_of(result: Result) -> dict[str, Any]:
-    if INTERRUPTED in (result.reason or ""):  # the solver kept its best so far, but this trial is unfinished
-        raise KeyboardInterrupt
     row = {key: getattr(result, key) for key in ("status", "objective", "bound", "gap")}
     if result.has_allocation:
         rates = result.rate[result.served]

@@ -1,7 +1,10 @@
 """Run numbered jobs on local cores or on a Dask cluster, and yield each answer as it arrives."""
 
+import os
+import threading
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from v2vopt.formulations.errors import InputError
@@ -10,6 +13,7 @@ Job = Callable[[int], tuple[int, str]]
 
 _MAX_DASK_BATCH = 20
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 0.25
 
 
 def on_cores(job: Job, numbers: Sequence[int], workers: int | None) -> Generator[tuple[int, str], None, None]:
@@ -17,8 +21,25 @@ def on_cores(job: Job, numbers: Sequence[int], workers: int | None) -> Generator
 
     if workers == 1 or not numbers:
         yield from map(job, numbers)
-    else:
-        yield from joblib.Parallel(workers or -1, return_as="generator_unordered")(map(joblib.delayed(job), numbers))
+        return
+    pool = joblib.Parallel(
+        workers or -1, return_as="generator_unordered", initializer=_end_with, initargs=(os.getpid(),)
+    )
+    yield from pool(map(joblib.delayed(job), numbers))
+
+
+def _end_with(parent: int) -> None:
+    """Make this worker end when the sweep's process does, even if that is killed."""
+    import psutil
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def on_dask(job: Job, numbers: Sequence[int], client: Any) -> Generator[tuple[int, str], None, None]:
@@ -28,7 +49,7 @@ def on_dask(job: Job, numbers: Sequence[int], client: Any) -> Generator[tuple[in
     batches = [numbers[first : first + size] for first in range(0, len(numbers), size)]
     futures = client.map(_run_batch, batches, job=job, pure=False)
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             yield from future.result()
     finally:
         client.cancel(futures)

@@ -2,14 +2,15 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 import v2vopt as vo
+from processes import all_end, command
 from v2vopt.experiments.paper.figures import paper_problem
 
 SWEEP = (partial(paper_problem, clusters=1), {"vehicles": [3, 6]}, ["graph", "random"], 6)
@@ -54,15 +55,25 @@ def test_two_workers_give_the_same_table(serial):
     pd.testing.assert_frame_equal(vo.sweep(*SWEEP, workers=2), serial, check_exact=True)
 
 
-def test_dask_gives_the_same_table(serial, run):
+def test_dask_gives_the_same_table(serial, tmp_path):
     distributed = pytest.importorskip("distributed")
-    local = distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with local, distributed.Client(local) as client:
-        pd.testing.assert_frame_equal(vo.sweep(*SWEEP, client=client), serial, check_exact=True)
-        words = ("reproduce", "--trials", 2, "--only", "figure7", "--out")
-        assert run(*words, "remote", "--scheduler", local.scheduler_address).exit_code == 0
-    run(*words, "local", "--workers", 1)
-    assert Path("remote/figure7.csv").read_text() == Path("local/figure7.csv").read_text()
+    words = ("reproduce", "--trials", 2, "--only", "figure7", "--out")
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as local:
+        with distributed.Client(local, set_as_default=False) as client:
+            pd.testing.assert_frame_equal(vo.sweep(*SWEEP, client=client), serial, check_exact=True)
+        command(*words, "remote", "--scheduler", local.scheduler_address, cwd=tmp_path)
+    command(*words, "local", "--workers", 1, cwd=tmp_path)
+    assert (tmp_path / "remote/figure7.csv").read_text() == (tmp_path / "local/figure7.csv").read_text()
+
+
+def test_workers_end_with_a_killed_sweep():
+    code = "import time, v2vopt; v2vopt.sweep(lambda rng: print(flush=True) or time.sleep(600), trials=4, workers=2)"
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) as parent:
+        parent.stdout.readline()
+        children = psutil.Process(parent.pid).children(recursive=True)
+        parent.kill()
+    assert len(children) >= 2
+    assert all_end(children)
 
 
 def test_a_killed_sweep_resumes_without_repeating(serial, tmp_path):
@@ -79,6 +90,36 @@ def test_a_solve_cut_short_by_ctrl_c_is_not_recorded(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         vo.sweep(lambda rng: vo.Problem(rng.random((3, 3)), clusters=[[0, 1], [1, 2]]), workers=1)
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("inside", ["solve", "except"])
+def test_a_trial_that_catches_ctrl_c_is_not_recorded(inside, tmp_path, monkeypatch):
+    presses, started = [signal.SIGINT], []
+
+    def press(*_):
+        if presses:
+            signal.raise_signal(presses.pop())
+
+    def method(problem):
+        started.append(1)
+        if inside == "except":
+            with suppress(KeyboardInterrupt):
+                press()
+        return {"value": vo.solve(problem).objective}
+
+    def run():
+        return vo.sweep(overlapping, methods={"own": method}, workers=1, checkpoint=tmp_path / "c")
+
+    monkeypatch.setattr("v2vopt.solvers.anytime.additive.find_shortage", press)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        run()
+    signal.signal(signal.SIGINT, before)
+    assert (run().value[0], len(started)) == (3, 2)
+
+
+def overlapping(rng):
+    return vo.Problem([[1, 1, 1]] * 3, clusters=[[0, 1], [1, 2]])
 
 
 def drawing(size):
