@@ -27,6 +27,22 @@ def frozen(array: _Array) -> _Array:
     return array
 
 
+class ReadOnly:
+    """A base for immutable objects. NumPy makes a copied or unpickled array writeable, which this undoes."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        _freeze_all(state)
+        vars(self).update(state)
+
+
+def _freeze_all(value: Any) -> None:
+    if isinstance(value, np.ndarray):
+        frozen(value)
+    elif isinstance(value, tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            _freeze_all(item)
+
+
 def real_array(values: ArrayLike, name: str) -> Floats:
     """A private float copy of `values`."""
     try:

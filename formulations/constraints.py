@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2vopt.formulations.arrays import AXES, Floats, Ints, Mask, finite_array, frozen, one_of, real_array
+from v2vopt.formulations.arrays import AXES, Floats, Ints, Mask, ReadOnly, finite_array, frozen, one_of, real_array
 from v2vopt.formulations.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ class Constraint(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class LinearConstraint(Constraint):
+class LinearConstraint(Constraint, ReadOnly):
     """lower <= sum of weights[i, s, k] x[i, s, k] <= upper, for each index of the axes in `per`.
 
     Args:

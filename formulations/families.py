@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, is_dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -178,6 +178,15 @@ class MaxMoves(_BuiltIn):
     previous: Any
     _: KW_ONLY
     name: str = "max_moves"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # An earlier problem's constraints hold the result before it, and so on back to the first period.
+        result: Any = self.previous
+        if is_dataclass(type(result)) and hasattr(result, "problem"):
+            old = result.problem
+            labels = {name: getattr(old, name) for name in ("vehicles", "subframe_labels", "subchannel_labels")}
+            vars(self)["previous"] = replace(result, problem=type(old)(old.rates, **labels))
 
     def linear(self, problem: "Problem") -> Sequence[LinearConstraint]:
         limit = whole_number(self.limit, f"limit of {self.name!r}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2vopt.formulations.arrays import Floats, Mask, frozen, number, one_of, real_array, require_finite
+from v2vopt.formulations.arrays import Floats, Mask, ReadOnly, frozen, number, one_of, real_array, require_finite
 from v2vopt.formulations.clusters import Clusters, ClustersLike
 from v2vopt.formulations.constraints import Constraint
 from v2vopt.formulations.errors import InputError
@@ -22,7 +22,7 @@ _MAX_SINR_DB = 300.0
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Problem:
+class Problem(ReadOnly):
     """Give each vehicle one resource, so that no two vehicles of a cluster share a subframe.
 
     Args:

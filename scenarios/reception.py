@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from v2vopt.formulations.arrays import Ints, finite_array, frozen, number, whole_number
+from v2vopt.formulations.arrays import Ints, ReadOnly, finite_array, frozen, number, whole_number
 from v2vopt.formulations.errors import InputError
 from v2vopt.scenarios.channel import Channel, as_channel, from_db, links
 from v2vopt.scenarios.schedule import check_grid, ids_of, resources_in
@@ -23,7 +23,7 @@ _BATCH = 1 << 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Reception:
+class Reception(ReadOnly):
     """What became of every intended reception. Those of several steps add up with `+`."""
 
     range_m: float

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from v2vopt.formulations.allocation import by_id, resources_of
-from v2vopt.formulations.arrays import Ints, whole_number
+from v2vopt.formulations.arrays import Ints, ReadOnly, whole_number
 from v2vopt.formulations.errors import InputError
 from v2vopt.scenarios.snapshot import Snapshot
 
@@ -17,7 +17,7 @@ MAX_SUBFRAMES, MAX_SUBCHANNELS = 1000, 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule:
+class Schedule(ReadOnly):
     """`subframe` and `subchannel` are 0-based, one entry for each of `vehicles`; -1 is a vehicle that is silent."""
 
     time: float

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from v2vopt.formulations.arrays import Floats, finite_array, number
+from v2vopt.formulations.arrays import Floats, ReadOnly, finite_array, number
 from v2vopt.formulations.errors import InputError
 
 MAX_VEHICLES = 20_000
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Snapshot:
+class Snapshot(ReadOnly):
     """`positions` are [vehicle, (x, y)] in metres, `vehicles` their ids, and `time` is in seconds."""
 
     positions: Floats

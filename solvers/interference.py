@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
 from v2vopt.formulations.allocation import resources_of
-from v2vopt.formulations.arrays import Floats, Ints, finite_array, frozen, indices, listing
+from v2vopt.formulations.arrays import Floats, Ints, ReadOnly, finite_array, frozen, indices, listing
 from v2vopt.formulations.errors import InputError, NoAllocationError
 from v2vopt.formulations.power import PowerControl
 
@@ -16,7 +16,7 @@ _SINR_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class PowerResult:
+class PowerResult(ReadOnly):
     """Powers under co-channel interference.
 
     Attributes:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from v2vopt.formulations.allocation import Allocation
-from v2vopt.formulations.arrays import Floats, Ints, Mask, frozen
+from v2vopt.formulations.arrays import Floats, Ints, Mask, ReadOnly, frozen
 from v2vopt.formulations.columns import Columns
 from v2vopt.formulations.errors import NoAllocationError
 from v2vopt.formulations.problem import Problem
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(ReadOnly):
     """What `solve` found.
 
     Attributes:
