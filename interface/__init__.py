@@ -23,17 +23,17 @@ from v2vopt.formulations.unimodularity.verdict import Verdict
 from v2vopt.plots.allocations import plot_allocation, plot_comparison
 from v2vopt.plots.power import plot_power_tradeoff
 from v2vopt.plots.reception import plot_reception
-from v2vopt.scenarios.channel import Channel
-from v2vopt.scenarios.paper_channel import paper_sinr_db
-from v2vopt.scenarios.problem_files import read_problem
-from v2vopt.scenarios.reception import Reception, evaluate
-from v2vopt.scenarios.schedule import Schedule
-from v2vopt.scenarios.schedule_files import read_schedules
-from v2vopt.scenarios.schedulers import schedule
-from v2vopt.scenarios.snapshot import Snapshot
-from v2vopt.scenarios.text import InputWarning
-from v2vopt.scenarios.trace_problem import problem_from_snapshot
-from v2vopt.scenarios.traces import read_snapshot, read_trace, sample_trace
+from v2vopt.scenarios.files.problems.problem_files import read_problem
+from v2vopt.scenarios.files.text import InputWarning
+from v2vopt.scenarios.files.traces.schedule_files import read_schedules
+from v2vopt.scenarios.files.traces.trace_files import read_snapshot, read_trace, sample_trace
+from v2vopt.scenarios.radio.channel import Channel
+from v2vopt.scenarios.radio.paper_channel import paper_sinr_db
+from v2vopt.scenarios.radio.reception import Reception, evaluate
+from v2vopt.scenarios.radio.schedule import Schedule
+from v2vopt.scenarios.radio.snapshot import Snapshot
+from v2vopt.scenarios.scheduling.schedulers import schedule
+from v2vopt.scenarios.scheduling.trace_problem import problem_from_snapshot
 from v2vopt.solvers.backends.build import build
 from v2vopt.solvers.backends.model import Model
 from v2vopt.solvers.compare import Report, compare

@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from v2vopt.experiments.benchmarks.measure import Figure, peak_bytes, timed
-from v2vopt.scenarios import reception, schedulers
-from v2vopt.scenarios.channel import Channel
-from v2vopt.scenarios.snapshot import Snapshot
-from v2vopt.scenarios.traces import read_snapshot, read_trace, sample_trace
+from v2vopt.scenarios.files.traces.trace_files import read_snapshot, read_trace, sample_trace
+from v2vopt.scenarios.radio import reception
+from v2vopt.scenarios.radio.channel import Channel
+from v2vopt.scenarios.radio.snapshot import Snapshot
+from v2vopt.scenarios.scheduling import schedulers
 
 REFERENCE = Channel(leakage_db=-30)
 _schedule = partial(schedulers.schedule, channel=REFERENCE)

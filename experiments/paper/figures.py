@@ -7,7 +7,7 @@ import pandas as pd
 
 from v2vopt.experiments.paper.run import PUBLISHED, Run, estimate
 from v2vopt.formulations.problem import BANDWIDTH_HZ, Problem
-from v2vopt.scenarios.paper_channel import paper_sinr_db
+from v2vopt.scenarios.radio.paper_channel import paper_sinr_db
 from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import solve
 

@@ -10,7 +10,7 @@ from v2vopt.cli.output import echo, echo_frame
 from v2vopt.experiments.workers import dask_client
 from v2vopt.plots import paper as drawings
 from v2vopt.plots.figure import saved
-from v2vopt.scenarios.csv_output import write_frame
+from v2vopt.scenarios.files.csv_output import write_frame
 
 _FIGURES = ("figure5", "figure6", "figure7", "figure8")
 _STUDIES = ("integrality", "breaks", "fairness", "scaling")

@@ -11,12 +11,12 @@ import v2vopt as vo
 from v2vopt.cli import options
 from v2vopt.cli.output import echo, echo_frame, echo_json, records
 from v2vopt.experiments.progress import progress_bar
-from v2vopt.scenarios.channel import MODELS
-from v2vopt.scenarios.coordinates import COORDINATES
-from v2vopt.scenarios.csv_output import table_writer
-from v2vopt.scenarios.schedule import COLUMNS
-from v2vopt.scenarios.schedulers import SCHEDULERS
-from v2vopt.scenarios.trace_steps import parse_time
+from v2vopt.scenarios.files.csv_output import table_writer
+from v2vopt.scenarios.files.traces.coordinates import COORDINATES
+from v2vopt.scenarios.files.traces.trace_steps import parse_time
+from v2vopt.scenarios.radio.channel import MODELS
+from v2vopt.scenarios.radio.schedule import COLUMNS
+from v2vopt.scenarios.scheduling.schedulers import SCHEDULERS
 
 _OURS, *_BASELINES = SCHEDULERS
 _SAMPLES = {"sample": "highway", "sample-grid": "grid"}

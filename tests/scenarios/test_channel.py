@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import v2vopt as vo
-from v2vopt.scenarios.channel import pair_normals
+from v2vopt.scenarios.radio.channel import pair_normals
 
 
 @pytest.mark.parametrize(

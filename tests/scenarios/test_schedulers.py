@@ -6,8 +6,8 @@ from scipy.spatial.distance import cdist
 
 import v2vopt as vo
 from v2vopt.experiments.benchmarks.traffic import REFERENCE, jam
-from v2vopt.scenarios import iterated_matching
-from v2vopt.scenarios.pair_costs import PairCosts
+from v2vopt.scenarios.scheduling import iterated_matching
+from v2vopt.scenarios.scheduling.pair_costs import PairCosts
 
 
 def prr(snapshot, s, k, seed=0, **keywords):

@@ -13,8 +13,8 @@ from typing import IO, Any
 
 from v2vopt.formulations.arrays import listing
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.numbers import decimal_mark
-from v2vopt.scenarios.text import first_bytes, open_text, warn
+from v2vopt.scenarios.files.numbers import decimal_mark
+from v2vopt.scenarios.files.text import first_bytes, open_text, warn
 
 MAX_BYTES = 2**30
 _MAX_LINE = 2**24

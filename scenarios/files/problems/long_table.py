@@ -7,10 +7,17 @@ import numpy as np
 
 from v2vopt.formulations.arrays import Floats, Ints, listing
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values, refuse_summary
-from v2vopt.scenarios.numbers import parse_index, parse_number
-from v2vopt.scenarios.tables import RESOURCE_HEADINGS, Table, warn_of_lookalikes
-from v2vopt.scenarios.text import warn
+from v2vopt.scenarios.files.numbers import parse_index, parse_number
+from v2vopt.scenarios.files.problems.grid_data import (
+    MAX_ENTRIES,
+    QUANTITIES,
+    GridData,
+    check_size,
+    choose_values,
+    refuse_summary,
+)
+from v2vopt.scenarios.files.tables import RESOURCE_HEADINGS, Table, warn_of_lookalikes
+from v2vopt.scenarios.files.text import warn
 
 NAMES = {**RESOURCE_HEADINGS, "cluster": ("cluster", "clusters", "clusterid"), **QUANTITIES}
 REQUIRED = ("vehicle", "subframe")

@@ -6,13 +6,13 @@ import numpy as np
 
 from v2vopt.formulations.arrays import frozen
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.csv_output import from_text
-from v2vopt.scenarios.numbers import parse_index
-from v2vopt.scenarios.schedule import COLUMNS, Schedule
-from v2vopt.scenarios.tables import RESOURCE_HEADINGS, Table
-from v2vopt.scenarios.text import reading
-from v2vopt.scenarios.trace_steps import parse_time
-from v2vopt.scenarios.trace_tables import TIME_HEADINGS
+from v2vopt.scenarios.files.csv_output import from_text
+from v2vopt.scenarios.files.numbers import parse_index
+from v2vopt.scenarios.files.tables import RESOURCE_HEADINGS, Table
+from v2vopt.scenarios.files.text import reading
+from v2vopt.scenarios.files.traces.trace_steps import parse_time
+from v2vopt.scenarios.files.traces.trace_tables import TIME_HEADINGS
+from v2vopt.scenarios.radio.schedule import COLUMNS, Schedule
 from v2vopt.solvers.atomic import PathLike
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from v2vopt.formulations.arrays import Ints, frozen, number, one_of, whole_number
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
-from v2vopt.scenarios import placements
-from v2vopt.scenarios.channel import Channel, as_channel
-from v2vopt.scenarios.iterated_matching import IteratedMatching
-from v2vopt.scenarios.schedule import Schedule, check_grid, resources_on_grid
-from v2vopt.scenarios.snapshot import Snapshot, check_snapshot
-from v2vopt.scenarios.trace_problem import problem_from_snapshot
+from v2vopt.scenarios.radio.channel import Channel, as_channel
+from v2vopt.scenarios.radio.schedule import Schedule, check_grid, resources_on_grid
+from v2vopt.scenarios.radio.snapshot import Snapshot, check_snapshot
+from v2vopt.scenarios.scheduling import placements
+from v2vopt.scenarios.scheduling.iterated_matching import IteratedMatching
+from v2vopt.scenarios.scheduling.trace_problem import problem_from_snapshot
 from v2vopt.solvers.clock import INTERRUPTED, Clock, checked_limit
 from v2vopt.solvers.solve import solve
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from v2vopt.formulations.allocation import by_id, resources_of
 from v2vopt.formulations.arrays import Ints, ReadOnly, whole_number
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.snapshot import Snapshot
+from v2vopt.scenarios.radio.snapshot import Snapshot
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,9 +9,9 @@ from scipy.spatial import KDTree
 
 from v2vopt.formulations.arrays import Ints, ReadOnly, finite_array, frozen, number, whole_number
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.channel import Channel, as_channel, from_db, links
-from v2vopt.scenarios.schedule import check_grid, ids_of, resources_in
-from v2vopt.scenarios.snapshot import Snapshot, check_snapshot
+from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db, links
+from v2vopt.scenarios.radio.schedule import check_grid, ids_of, resources_in
+from v2vopt.scenarios.radio.snapshot import Snapshot, check_snapshot
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,10 +6,10 @@ from pathlib import Path
 from xml.parsers import expat
 
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.numbers import parse_number
-from v2vopt.scenarios.snapshot import check_vehicle_count
-from v2vopt.scenarios.text import open_bytes, open_text, warn
-from v2vopt.scenarios.trace_steps import RawStep, parse_time
+from v2vopt.scenarios.files.numbers import parse_number
+from v2vopt.scenarios.files.text import open_bytes, open_text, warn
+from v2vopt.scenarios.files.traces.trace_steps import RawStep, parse_time
+from v2vopt.scenarios.radio.snapshot import check_vehicle_count
 
 _CHUNK = 1 << 16
 _QUICK_BYTES = 1 << 24

@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 
 from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.snapshot import Snapshot
-from v2vopt.scenarios.text import warn
-from v2vopt.scenarios.trace_steps import RawStep
+from v2vopt.scenarios.files.text import warn
+from v2vopt.scenarios.files.traces.trace_steps import RawStep
+from v2vopt.scenarios.radio.snapshot import Snapshot
 
 COORDINATES = ("metres", "degrees")
 _LOOK_AHEAD = 200

@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 from v2vopt.formulations.arrays import Floats, Ints, number, whole_number
 from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
-from v2vopt.scenarios.channel import Channel, as_channel, from_db, links
-from v2vopt.scenarios.grid_data import check_size
-from v2vopt.scenarios.schedule import check_grid, resources_on_grid
-from v2vopt.scenarios.snapshot import Snapshot, check_snapshot
+from v2vopt.scenarios.files.problems.grid_data import check_size
+from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db, links
+from v2vopt.scenarios.radio.schedule import check_grid, resources_on_grid
+from v2vopt.scenarios.radio.snapshot import Snapshot, check_snapshot
 
 _JUDGES = 8
 

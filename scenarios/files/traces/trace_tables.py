@@ -7,12 +7,12 @@ from contextlib import closing
 from itertools import groupby, islice
 
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.csv_output import from_text
-from v2vopt.scenarios.numbers import is_number, parse_number
-from v2vopt.scenarios.snapshot import check_vehicle_count
-from v2vopt.scenarios.tables import HEAD_ROWS, VEHICLE_HEADINGS, Header, Table, heading
-from v2vopt.scenarios.text import warn
-from v2vopt.scenarios.trace_steps import RawStep, parse_time
+from v2vopt.scenarios.files.csv_output import from_text
+from v2vopt.scenarios.files.numbers import is_number, parse_number
+from v2vopt.scenarios.files.tables import HEAD_ROWS, VEHICLE_HEADINGS, Header, Table, heading
+from v2vopt.scenarios.files.text import warn
+from v2vopt.scenarios.files.traces.trace_steps import RawStep, parse_time
+from v2vopt.scenarios.radio.snapshot import check_vehicle_count
 
 TIME_HEADINGS = ("time", "timesteptime", "times", "timestamp", "datetime", "timestep", "simtime", "t")
 _LONGITUDE = ("longitude", "lon", "lng", "long", "longitudedeg", "londeg")

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from v2vopt.formulations.arrays import Floats, Ints
-from v2vopt.scenarios.channel import Channel, from_db
+from v2vopt.scenarios.radio.channel import Channel, from_db
 
 _RINGS = 20  # of link length, finer near the sender
 _INR_DB = np.arange(-20, 90, 0.5)  # interference over noise; the lowest counts as none

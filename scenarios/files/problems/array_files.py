@@ -13,9 +13,9 @@ from scipy import sparse
 
 from v2vopt.formulations.arrays import listing, real_array
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values
-from v2vopt.scenarios.tables import heading
-from v2vopt.scenarios.text import warn
+from v2vopt.scenarios.files.problems.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values
+from v2vopt.scenarios.files.tables import heading
+from v2vopt.scenarios.files.text import warn
 
 _COMPANIONS = ("allowed", "vehicles", "cluster")
 _MAT_CONTAINERS = ("cell", "struct", "object", "function", "opaque", "unknown")

@@ -6,7 +6,7 @@ from typing import Any
 
 from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.errors import InputError
-from v2vopt.scenarios.tables import heading
+from v2vopt.scenarios.files.tables import heading
 
 MAX_ENTRIES = 50_000_000
 

@@ -1,0 +1,1 @@
+"""Reading and writing users' files. The modules here are about text and tables of any content."""

@@ -1,0 +1,1 @@
+"""Files that hold positions or schedules over time."""

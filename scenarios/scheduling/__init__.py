@@ -1,0 +1,1 @@
+"""Schedulers that work from positions, for packet reception."""
