@@ -5,8 +5,8 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from v2vopt.formulations.errors import InputError
-from v2vopt.solvers.atomic import PathLike, check_writable
+from v2vopt.formulations.support.atomic import PathLike, check_writable
+from v2vopt.formulations.support.errors import InputError
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"v2vo")

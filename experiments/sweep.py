@@ -18,9 +18,9 @@ from v2vopt.experiments.fingerprint import fingerprint
 from v2vopt.experiments.interrupts import ended_by_ctrl_c
 from v2vopt.experiments.progress import progress_bar
 from v2vopt.experiments.workers import on_cores, on_dask
-from v2vopt.formulations.arrays import listing, one_of, whole_number
-from v2vopt.formulations.errors import InputError
-from v2vopt.solvers.atomic import PathLike
+from v2vopt.formulations.support.arrays import listing, one_of, whole_number
+from v2vopt.formulations.support.atomic import PathLike
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import METHODS, solve
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.errors import InputError
 
 Job = Callable[[int], tuple[int, str]]
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from v2vopt.formulations.arrays import Floats, Ints, finite_array
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import Floats, Ints, finite_array
+from v2vopt.formulations.support.errors import InputError
 
 if TYPE_CHECKING:
     from v2vopt.formulations.problem import Problem

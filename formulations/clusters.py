@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from v2vopt.formulations.arrays import Ints, frozen, indices, listing
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import Ints, frozen, indices, listing
+from v2vopt.formulations.support.errors import InputError
 
 ClustersLike = Iterable[Iterable[int]] | Mapping[Hashable, Iterable[int]]
 

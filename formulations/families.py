@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from v2vopt.formulations.allocation import carry_over
-from v2vopt.formulations.arrays import Floats, Ints, finite_array, indices, whole_number
-from v2vopt.formulations.constraints import Constraint, LinearConstraint
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.rules.constraint import Constraint, LinearConstraint
+from v2vopt.formulations.support.arrays import Floats, Ints, finite_array, indices, whole_number
+from v2vopt.formulations.support.errors import InputError
 
 if TYPE_CHECKING:
     from v2vopt.formulations.problem import Problem

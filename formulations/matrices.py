@@ -1,9 +1,9 @@
-"""The constraint matrices of one cluster, in the paper's Kronecker form. Columns are in C order."""
+"""The constraint matrices of one cluster, in the paper's Kronecker form. Choices are in C order."""
 
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import whole_number
+from v2vopt.formulations.support.arrays import whole_number
 
 
 def reduced_matrix(vehicles: int, subframes: int) -> sparse.csr_array:

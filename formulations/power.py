@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2vopt.formulations.arrays import Floats, finite_array, number
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import Floats, finite_array, number
+from v2vopt.formulations.support.errors import InputError
 
 
 def watts(dbm: ArrayLike) -> Floats:

@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2vopt.formulations.arrays import Floats, Mask, ReadOnly, frozen, number, one_of, real_array, require_finite
 from v2vopt.formulations.clusters import Clusters, ClustersLike
-from v2vopt.formulations.constraints import Constraint
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.compiled.masks import Restrictions, restrict
 from v2vopt.formulations.power import PowerControl
-from v2vopt.formulations.restrictions import Restrictions, restrict
+from v2vopt.formulations.rules.constraint import Constraint
+from v2vopt.formulations.support.arrays import (
+    Floats,
+    Mask,
+    ReadOnly,
+    frozen,
+    number,
+    one_of,
+    real_array,
+    require_finite,
+)
+from v2vopt.formulations.support.errors import InputError
 
 OBJECTIVES = ("sum_rate", "max_min", "proportional_fair", "min_power")
 OVERLOADS = ("infeasible", "best_effort")

@@ -4,8 +4,6 @@ The public names are those in `__all__`, here and in each subpackage. Module pat
 """
 
 from v2vopt.experiments.sweep import sweep
-from v2vopt.formulations.constraints import Constraint, LinearConstraint
-from v2vopt.formulations.errors import InputError, NoAllocationError
 from v2vopt.formulations.families import (
     Deadline,
     HiddenNode,
@@ -18,6 +16,8 @@ from v2vopt.formulations.families import (
 )
 from v2vopt.formulations.power import PowerControl
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.rules.constraint import Constraint, LinearConstraint
+from v2vopt.formulations.support.errors import InputError, NoAllocationError
 from v2vopt.formulations.unimodularity.check import check_unimodular
 from v2vopt.formulations.unimodularity.verdict import Verdict
 from v2vopt.plots.allocations import plot_allocation, plot_comparison
@@ -34,11 +34,11 @@ from v2vopt.scenarios.radio.schedule import Schedule
 from v2vopt.scenarios.radio.snapshot import Snapshot
 from v2vopt.scenarios.scheduling.schedulers import schedule
 from v2vopt.scenarios.scheduling.trace_problem import problem_from_snapshot
-from v2vopt.solvers.backends.build import build
-from v2vopt.solvers.backends.model import Model
+from v2vopt.solvers.backends.native import Model
 from v2vopt.solvers.compare import Report, compare
-from v2vopt.solvers.graph import unconstrained_bound
-from v2vopt.solvers.interference import PowerResult, max_min_sinr, min_power_for_sinr
+from v2vopt.solvers.matching.graph import unconstrained_bound
+from v2vopt.solvers.model import build
+from v2vopt.solvers.power.interference import PowerResult, max_min_sinr, min_power_for_sinr
 from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import solve
 

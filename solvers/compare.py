@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from v2vopt.formulations.arrays import listing
-from v2vopt.formulations.compiler import compile_problem
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import listing
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.formulations.unimodularity.check import check_form
 from v2vopt.formulations.unimodularity.verdict import Verdict
-from v2vopt.solvers.backends.model import Model
-from v2vopt.solvers.graph import graph_obstacle
+from v2vopt.solvers.backends.native import Model
+from v2vopt.solvers.matching.graph import graph_obstacle
 from v2vopt.solvers.programme import INTEGRALITY
 from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import solve

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from v2vopt.formulations.allocation import Allocation
-from v2vopt.formulations.arrays import Floats, Ints, Mask, ReadOnly, frozen
-from v2vopt.formulations.columns import Columns
-from v2vopt.formulations.errors import NoAllocationError
+from v2vopt.formulations.compiled.choices import Choices
 from v2vopt.formulations.problem import Problem
-from v2vopt.solvers.answer import Answer, Duals, relative_gap
-from v2vopt.solvers.graph import graph_duals
+from v2vopt.formulations.support.arrays import Floats, Ints, Mask, ReadOnly, frozen
+from v2vopt.formulations.support.errors import NoAllocationError
+from v2vopt.solvers.common.answer import Answer, Duals, relative_gap
+from v2vopt.solvers.matching.graph import graph_duals
 from v2vopt.solvers.verify import audit
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Result(ReadOnly):
     solve_seconds: float
     _allocation: Allocation | None = field(kw_only=True)
     _rate: Floats = field(kw_only=True)
-    _solution: tuple[Columns, Floats] | None = field(kw_only=True)  # the columns that are not 0, and their values
+    _solution: tuple[Choices, Floats] | None = field(kw_only=True)  # the columns that are not 0, and their values
     _duals: Duals | None = field(kw_only=True)
 
     @property

@@ -6,25 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from v2vopt.formulations.arrays import number, one_of, whole_number
-from v2vopt.formulations.compiler import compile_problem
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.compiled.compiler import compile_problem
+from v2vopt.formulations.compiled.reduction import choose_formulation
 from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.reduction import choose_formulation
-from v2vopt.solvers.answer import Answer
+from v2vopt.formulations.support.arrays import number, one_of, whole_number
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.anytime.dispatch import solve_anytime, starting_allocation
-from v2vopt.solvers.backends.build import BACKENDS, backend_with, model_class
+from v2vopt.solvers.backends.backend import Backend, Request
+from v2vopt.solvers.backends.conflict import describe_conflict
 from v2vopt.solvers.backends.highs import Direct, check_options
-from v2vopt.solvers.backends.model import Model
-from v2vopt.solvers.backends.task import Runner, Task
-from v2vopt.solvers.baselines import solve_in_turn
-from v2vopt.solvers.clock import Clock, checked_limit
-from v2vopt.solvers.conflict import describe_conflict
-from v2vopt.solvers.exhaustive import solve_exhaustive
-from v2vopt.solvers.graph import graph_obstacle, solve_graph
+from v2vopt.solvers.backends.native import Model
+from v2vopt.solvers.baselines.exhaustive import solve_exhaustive
+from v2vopt.solvers.baselines.in_turn import solve_in_turn
+from v2vopt.solvers.common.answer import Answer
+from v2vopt.solvers.common.clock import Clock, checked_limit
+from v2vopt.solvers.matching.graph import graph_obstacle, solve_graph
+from v2vopt.solvers.matching.shortage import find_shortage
+from v2vopt.solvers.model import BACKENDS, backend_with, model_class
 from v2vopt.solvers.programme import solve_programme
 from v2vopt.solvers.result import Result, verified
-from v2vopt.solvers.shortage import find_shortage
 
 METHODS = ("auto", "graph", "ilp", "lp", "exhaustive", "greedy", "random")
 
@@ -87,9 +87,9 @@ def solve(
         if solver is None and solver_options:
             check_options(solver_options)
         make = Direct if backend == "highs" else model_class(backend)
-        task = Task(Clock(time_limit), method == "lp", gap, seed, solver=solver, options=solver_options or {})
+        request = Request(Clock(time_limit), method == "lp", gap, seed, solver=solver, options=solver_options or {})
         runner = make(compile_problem(problem, formulation)) if model is None else model
-        return _solve_model(runner, task, method, backend, given=model is not None)
+        return _solve_model(runner, request, method, backend, given=model is not None)
     if needs_model:
         raise InputError(f'method={method!r} solves no model, so it takes no backend or solver; "ilp" and "lp" do')
 
@@ -99,7 +99,9 @@ def solve(
     if method == "graph" or (method == "auto" and graph_obstacle(problem) is None):
         method, answer = "graph", solve_graph(problem)
     elif method == "auto":
-        answer = solve_anytime(problem, Task(clock, gap=gap, seed=seed), starting_allocation(problem, start), progress)
+        answer = solve_anytime(
+            problem, Request(clock, gap=gap, seed=seed), starting_allocation(problem, start), progress
+        )
     elif method == "exhaustive":
         shortage = find_shortage(problem)
         answer = Answer("infeasible", reason=shortage) if shortage else solve_exhaustive(problem, formulation, clock)
@@ -129,19 +131,19 @@ def _check_graph(problem: Problem, formulation: str | None) -> None:
         raise InputError('the graph method works on the reduced formulation; for the full one use "ilp" or "lp"')
 
 
-def _solve_model(runner: Runner, task: Task, method: str, backend: str, given: bool) -> Result:
+def _solve_model(runner: Backend, request: Request, method: str, backend: str, given: bool) -> Result:
     problem = runner._form.problem
     form = (
-        runner._prepare(nonlinear_is_fine=task.solver is not None)
+        runner._prepare(nonlinear_is_fine=request.solver is not None)
         if given and isinstance(runner, Model)
         else runner._form
     )
-    extended = form is not runner._form or task.solver is not None
+    extended = form is not runner._form or request.solver is not None
     is_matching = not extended and graph_obstacle(problem) is None and problem.objective != "max_min"
-    built = task.clock.elapsed
-    answer = solve_programme(runner, replace(task, is_matching=is_matching))
-    answer = _explained(problem, replace(answer, form=form), task.clock)
-    return verified(problem, answer, method, backend, built, task.clock.elapsed - built)
+    built = request.clock.elapsed
+    answer = solve_programme(runner, replace(request, is_matching=is_matching))
+    answer = _explained(problem, replace(answer, form=form), request.clock)
+    return verified(problem, answer, method, backend, built, request.clock.elapsed - built)
 
 
 def _explained(problem: Problem, answer: Answer, clock: Clock) -> Answer:

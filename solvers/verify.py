@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from v2vopt.formulations.allocation import Allocation
-from v2vopt.formulations.arrays import TOLERANCE, Floats, Ints
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Ints
 
 BUDGET_TOLERANCE = 1e-12
 _SLACK = 4 * TOLERANCE

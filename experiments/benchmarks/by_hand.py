@@ -4,7 +4,7 @@ import cvxpy as cp
 import pyomo.environ as pyo
 from scipy.optimize import linear_sum_assignment
 
-from v2vopt.formulations.arrays import Floats
+from v2vopt.formulations.support.arrays import Floats
 
 
 def scipy_matching(rates: Floats) -> float:

@@ -7,9 +7,9 @@ from typing import Any
 from v2vopt.experiments.benchmarks import by_hand
 from v2vopt.experiments.benchmarks.instances import instance, sinr_db
 from v2vopt.experiments.benchmarks.measure import Figure, peak_bytes, race, timed
-from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.matrices import full_matrix
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import Floats
 from v2vopt.formulations.unimodularity.check import check_unimodular
 from v2vopt.solvers.solve import solve
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import Floats
 
 
 def is_installed() -> bool:

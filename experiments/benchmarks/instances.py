@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from v2vopt.formulations.arrays import Floats, Ints
 from v2vopt.formulations.power import PowerControl
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import Floats, Ints
 
 LEVELS_DBM = (14, 17, 20, 23)
 BUDGET_W = 7.3

@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import stats
 
 from v2vopt.experiments.sweep import sweep
-from v2vopt.formulations.errors import InputError
-from v2vopt.solvers.atomic import replacing
+from v2vopt.formulations.support.atomic import replacing
+from v2vopt.formulations.support.errors import InputError
 
 FORMAT_VERSION = 1
 PUBLISHED = json.loads(Path(__file__).with_name("published.json").read_text(encoding="utf-8"))

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import Ints, finite_array, listing, whole_number
 from v2vopt.formulations.clusters import components
-from v2vopt.formulations.compiler import compile_problem
-from v2vopt.formulations.errors import InputError
-from v2vopt.formulations.linear_form import LinearForm
+from v2vopt.formulations.compiled.compiler import compile_problem
+from v2vopt.formulations.compiled.linear_form import LinearForm
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import Ints, finite_array, listing, whole_number
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.formulations.unimodularity import exact
 from v2vopt.formulations.unimodularity.sampling import sample_violator
 from v2vopt.formulations.unimodularity.simplify import simplify

@@ -6,7 +6,7 @@ A matrix is TU exactly if every subset of its rows has an *equitable* signing: o
 
 import numpy as np
 
-from v2vopt.formulations.arrays import Ints
+from v2vopt.formulations.support.arrays import Ints
 
 MAX_WORK = 2e9
 _VECTORISED_ROWS = 9

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import Ints
+from v2vopt.formulations.support.arrays import Ints
 from v2vopt.formulations.unimodularity import exact
 
 _SAMPLE_SIZES = (8, 24, 64, 160)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import Ints
+from v2vopt.formulations.support.arrays import Ints
 
 
 def simplify(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Ints, Ints]:

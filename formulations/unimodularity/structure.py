@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from v2vopt.formulations.arrays import Ints, Mask
+from v2vopt.formulations.support.arrays import Ints, Mask
 
 _MAX_ROW_PAIRS = 3e7
 

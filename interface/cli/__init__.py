@@ -9,7 +9,7 @@ import click
 from v2vopt.cli.experiments import bench, reproduce
 from v2vopt.cli.problems import compare, demo, solve
 from v2vopt.cli.traces import schedule
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.text import InputWarning
 
 __all__ = ["main"]

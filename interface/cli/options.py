@@ -6,16 +6,16 @@ from typing import Any
 
 import click
 
-from v2vopt.formulations.constraints import Constraint
-from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.families import HiddenNode, MinRate
 from v2vopt.formulations.power import PowerControl
 from v2vopt.formulations.problem import OBJECTIVES, OVERLOADS, Problem
+from v2vopt.formulations.rules.constraint import Constraint
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.plots.figure import check_plot_path
 from v2vopt.scenarios.files.csv_output import check_table_path
 from v2vopt.scenarios.files.problems.grid_data import QUANTITIES
 from v2vopt.scenarios.files.problems.problem_files import read_problem
-from v2vopt.solvers.backends.build import BACKENDS
+from v2vopt.solvers.model import BACKENDS
 
 PATH = click.Path(path_type=Path)
 COUNT = click.IntRange(min=1)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.plots.figure import BLUE, RED, literal, new_figure, saved
-from v2vopt.solvers.atomic import PathLike
 from v2vopt.solvers.compare import Report
 from v2vopt.solvers.programme import INTEGRALITY
 from v2vopt.solvers.result import Result

@@ -4,8 +4,8 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from v2vopt.formulations.errors import InputError
-from v2vopt.solvers.atomic import PathLike, check_writable, replacing
+from v2vopt.formulations.support.atomic import PathLike, check_writable, replacing
+from v2vopt.formulations.support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.atomic import PathLike
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.plots.figure import BLUE, new_figure, saved, tidy
-from v2vopt.solvers.atomic import PathLike
 from v2vopt.solvers.solve import solve
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.plots.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, new_figure, saved, tidy
 from v2vopt.scenarios.radio.reception import Reception
 from v2vopt.scenarios.radio.schedule import resources_in
 from v2vopt.scenarios.radio.snapshot import Snapshot
-from v2vopt.solvers.atomic import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from v2vopt.formulations.errors import InputError
-from v2vopt.solvers.atomic import PathLike, check_writable, replacing
+from v2vopt.formulations.support.atomic import PathLike, check_writable, replacing
+from v2vopt.formulations.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd

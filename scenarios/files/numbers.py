@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.errors import InputError
 
 _TIDY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'"})
 _NUMBER = re.compile(r"[+-]?(\d[\d.,'\s]*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf|infinity)", re.IGNORECASE)

@@ -11,8 +11,8 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
-from v2vopt.formulations.arrays import listing
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import listing
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.numbers import decimal_mark
 from v2vopt.scenarios.files.text import first_bytes, open_text, warn
 

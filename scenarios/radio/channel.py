@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
-from v2vopt.formulations.arrays import Floats, Ints, number, one_of, whole_number
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import Floats, Ints, number, one_of, whole_number
+from v2vopt.formulations.support.errors import InputError
 
 MODELS = ("winner-b1", "highway", "urban", "nlos")
 # TR 37.885: the constant, the factors of log10(metres) and log10(GHz), and the shadowing in dB.

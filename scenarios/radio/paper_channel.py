@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from v2vopt.formulations.arrays import Floats, whole_number
+from v2vopt.formulations.support.arrays import Floats, whole_number
 
 
 def paper_sinr_db(

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from v2vopt.formulations.arrays import Ints, ReadOnly, finite_array, frozen, number, whole_number
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import Ints, ReadOnly, finite_array, frozen, number, whole_number
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db, links
 from v2vopt.scenarios.radio.schedule import check_grid, ids_of, resources_in
 from v2vopt.scenarios.radio.snapshot import Snapshot, check_snapshot

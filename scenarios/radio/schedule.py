@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from v2vopt.formulations.allocation import by_id, resources_of
-from v2vopt.formulations.arrays import Ints, ReadOnly, whole_number
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import Ints, ReadOnly, whole_number
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.radio.snapshot import Snapshot
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from v2vopt.formulations.arrays import Floats, ReadOnly, finite_array, number
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import Floats, ReadOnly, finite_array, number
+from v2vopt.formulations.support.errors import InputError
 
 MAX_VEHICLES = 20_000
 

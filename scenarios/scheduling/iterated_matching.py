@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
-from v2vopt.formulations.arrays import Floats, Ints
+from v2vopt.formulations.support.arrays import Floats, Ints
 from v2vopt.scenarios.radio.channel import Channel
 from v2vopt.scenarios.scheduling.pair_costs import PairCosts
-from v2vopt.solvers.clock import Clock
+from v2vopt.solvers.common.clock import Clock
 
 # Larger snapshots are cut into tiles, several times over, which keeps time and memory close to linear.
 _UNTILED_VEHICLES = 900

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from v2vopt.formulations.arrays import Floats, Ints
+from v2vopt.formulations.support.arrays import Floats, Ints
 from v2vopt.scenarios.radio.channel import Channel, from_db
 
 _RINGS = 20  # of link length, finer near the sender

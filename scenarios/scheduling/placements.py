@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from v2vopt.formulations.arrays import Floats, Ints
+from v2vopt.formulations.support.arrays import Floats, Ints
 
 Resources = tuple[Ints, Ints]
 

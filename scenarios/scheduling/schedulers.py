@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from v2vopt.formulations.arrays import Ints, frozen, number, one_of, whole_number
-from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import Ints, frozen, number, one_of, whole_number
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.radio.channel import Channel, as_channel
 from v2vopt.scenarios.radio.schedule import Schedule, check_grid, resources_on_grid
 from v2vopt.scenarios.radio.snapshot import Snapshot, check_snapshot
 from v2vopt.scenarios.scheduling import placements
 from v2vopt.scenarios.scheduling.iterated_matching import IteratedMatching
 from v2vopt.scenarios.scheduling.trace_problem import problem_from_snapshot
-from v2vopt.solvers.clock import INTERRUPTED, Clock, checked_limit
+from v2vopt.solvers.common.clock import INTERRUPTED, Clock, checked_limit
 from v2vopt.solvers.solve import solve
 
 _PLACEMENTS = {"random": placements.at_random, "ordered": placements.ordered, "max_reuse": placements.max_reuse}

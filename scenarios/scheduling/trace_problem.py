@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from v2vopt.formulations.arrays import Floats, Ints, number, whole_number
-from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import Floats, Ints, number, whole_number
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.problems.grid_data import check_size
 from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db, links
 from v2vopt.scenarios.radio.schedule import check_grid, resources_on_grid

@@ -6,29 +6,29 @@ from typing import Any
 import numpy as np
 
 from v2vopt.formulations.allocation import Allocation, carry_over
-from v2vopt.formulations.compiler import compile_problem
+from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.formulations.families import MaxMoves
 from v2vopt.formulations.problem import Problem
-from v2vopt.solvers.answer import Answer
 from v2vopt.solvers.anytime.additive import solve_additive
+from v2vopt.solvers.anytime.incumbent import Incumbent
 from v2vopt.solvers.anytime.progress import showing
 from v2vopt.solvers.anytime.rematch import Rematcher
-from v2vopt.solvers.anytime.search import Search
 from v2vopt.solvers.anytime.threshold import solve_max_min
+from v2vopt.solvers.backends.backend import Request
 from v2vopt.solvers.backends.highs import Direct
-from v2vopt.solvers.backends.task import Task
-from v2vopt.solvers.clock import Clock
-from v2vopt.solvers.graph import with_subchannels
+from v2vopt.solvers.common.answer import Answer
+from v2vopt.solvers.common.clock import Clock
+from v2vopt.solvers.matching.graph import with_subchannels
 from v2vopt.solvers.programme import solve_programme
 
 _SECONDS_PER_CELL = 1e-6  # to compile one vehicle's subframe in one cluster, and hand it to HiGHS
 
 
-def solve_anytime(problem: Problem, task: Task, start: Allocation | None, progress: bool | None) -> Answer:
-    watched: list[Search] = []
-    with task.clock.stopped_by_ctrl_c(), showing(lambda: _status_line(watched, task.clock), progress):
+def solve_anytime(problem: Problem, request: Request, start: Allocation | None, progress: bool | None) -> Answer:
+    watched: list[Incumbent] = []
+    with request.clock.stopped_by_ctrl_c(), showing(lambda: _status_line(watched, request.clock), progress):
         solve = _serve_most if problem._restrictions.optional.any() else _serve_all
-        return solve(problem, task, start, watched)
+        return solve(problem, request, start, watched)
 
 
 def starting_allocation(problem: Problem, start: Any) -> Allocation | None:
@@ -46,22 +46,22 @@ def starting_allocation(problem: Problem, start: Any) -> Allocation | None:
     return Allocation(subframe, subchannel)
 
 
-def _serve_all(problem: Problem, task: Task, start: Allocation | None, watched: list[Search]) -> Answer:
-    return (solve_max_min if problem.objective == "max_min" else solve_additive)(problem, task, start, watched)
+def _serve_all(problem: Problem, request: Request, start: Allocation | None, watched: list[Incumbent]) -> Answer:
+    return (solve_max_min if problem.objective == "max_min" else solve_additive)(problem, request, start, watched)
 
 
-def _serve_most(problem: Problem, task: Task, start: Allocation | None, watched: list[Search]) -> Answer:
+def _serve_most(problem: Problem, request: Request, start: Allocation | None, watched: list[Incumbent]) -> Answer:
     """If everyone can be served, this is the usual search. Otherwise HiGHS starts from a matching's answer."""
-    clock, search = task.clock, Search(problem, task.gap)
+    clock, search = request.clock, Incumbent(problem, request.gap)
     weights = search.utility.best()[1]
-    rematcher = Rematcher(problem, weights, 0.0, np.random.default_rng(task.seed))
+    rematcher = Rematcher(problem, weights, 0.0, np.random.default_rng(request.seed))
     rematcher.build(clock)
     search.offer(rematcher.allocation)
     if start is not None:
         search.offer(start)
     everyone = search.served == problem.shape[0]
     if not clock.expired and (everyone or max(map(len, problem._clusters.members)) <= problem.shape[1]):
-        attempt = task if everyone else replace(task, clock=clock.share(0.5))
+        attempt = request if everyone else replace(request, clock=clock.share(0.5))
         answer = _serve_all(
             problem.replace(overload="infeasible"), attempt, search.allocation if everyone else start, watched
         )
@@ -81,7 +81,7 @@ def _serve_most(problem: Problem, task: Task, start: Allocation | None, watched:
     if clock.remaining > problem._clusters.incidence.nnz * problem.shape[1] * _SECONDS_PER_CELL:
         form = compile_problem(problem, None)
         warm = None if search.allocation is None else form.columns.select(search.allocation).astype(float)
-        answer = solve_programme(Direct(form), replace(task, start=warm))
+        answer = solve_programme(Direct(form), replace(request, start=warm))
     if answer.status == "optimal" or (search.allocation is None and answer.allocation is None):
         return Answer(answer.status, answer.allocation, answer.bound, answer.reason)
     if answer.allocation is not None:
@@ -94,7 +94,7 @@ def _serve_most(problem: Problem, task: Task, start: Allocation | None, watched:
     )
 
 
-def _loose_bound(search: Search) -> float:
+def _loose_bound(search: Incumbent) -> float:
     """The optimum serves at least as many as the search has, and none better than on their best edge."""
     problem = search.problem
     if problem.objective == "max_min":
@@ -104,7 +104,7 @@ def _loose_bound(search: Search) -> float:
     return float(totals[search.served :].max()) * problem._sign
 
 
-def _status_line(searches: list[Search], clock: Clock) -> str:
+def _status_line(searches: list[Incumbent], clock: Clock) -> str:
     value, bound = sum(s.value for s in searches), sum(s.bound for s in searches)
     text = "no allocation yet"
     if searches and np.isfinite(value):

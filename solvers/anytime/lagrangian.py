@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from v2vopt.solvers.anytime.search import Search
-from v2vopt.solvers.clock import Clock
-from v2vopt.solvers.graph import match_clusters, subframe_prices, with_subchannels
+from v2vopt.solvers.anytime.incumbent import Incumbent
+from v2vopt.solvers.common.clock import Clock
+from v2vopt.solvers.matching.graph import match_clusters, subframe_prices, with_subchannels
 
 _MAX_ROUNDS = 40
 
 
-def lagrangian_matching(search: Search, clock: Clock) -> None:
+def lagrangian_matching(search: Incumbent, clock: Clock) -> None:
     """Match at a shadow price, fit the powers to the budget, and try that fit's own price next.
 
     Side constraints are left out, so the bound holds, and a matching counts only if it keeps them anyway.

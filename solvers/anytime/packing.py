@@ -7,9 +7,9 @@ LP needs only 2. This is the fractional chromatic number, found by column genera
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from v2vopt.formulations.arrays import listing
 from v2vopt.formulations.problem import Problem
-from v2vopt.solvers.clock import Clock
+from v2vopt.formulations.support.arrays import listing
+from v2vopt.solvers.common.clock import Clock
 
 _MAX_CELLS = 2e6
 _MAX_ROUNDS = 200

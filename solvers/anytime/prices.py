@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import Floats
 from v2vopt.formulations.problem import Problem
-from v2vopt.solvers.clock import Clock
+from v2vopt.formulations.support.arrays import Floats
+from v2vopt.solvers.common.clock import Clock
 
 _MOMENTUM = 0.9
 _COOLING = (0.25, 0.12, 0.06, 0.03, 0.015)
@@ -21,7 +21,7 @@ _ANNEALING_TEMPERATURE = 0.07
 _STEPS_PER_REWARD = 8
 
 
-class Market:
+class SubframePrices:
     """Temperatures and rewards are in units of how far a vehicle's subframes differ, so scale is irrelevant."""
 
     def __init__(self, problem: Problem, weights: Floats) -> None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from v2vopt.formulations.allocation import Allocation
-from v2vopt.formulations.arrays import Floats, Ints
+from v2vopt.formulations.compiled.reduction import best_rates, best_subchannels
+from v2vopt.formulations.compiled.values import Utility
 from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.reduction import best_rates, best_subchannels
-from v2vopt.formulations.utility import Utility
-from v2vopt.solvers.clock import Clock
-from v2vopt.solvers.matching import match
-from v2vopt.solvers.occupancy import Occupancy
+from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.solvers.anytime.occupancy import Occupancy
+from v2vopt.solvers.common.clock import Clock
+from v2vopt.solvers.matching.assignment import match
 
 _SHUFFLES = 3
 

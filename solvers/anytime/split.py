@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from v2vopt.formulations.arrays import AXES, Ints
 from v2vopt.formulations.clusters import components, incidence_matrix
-from v2vopt.formulations.constraints import Block, Constraint, LinearConstraint
 from v2vopt.formulations.families import MinRate
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.rules.constraint import Block, Constraint, LinearConstraint
+from v2vopt.formulations.support.arrays import AXES, Ints
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import Floats, Ints, Mask
-from v2vopt.formulations.errors import InputError
-from v2vopt.formulations.linear_form import LinearForm, Rows
-from v2vopt.formulations.scaling import row_scale
-from v2vopt.solvers.answer import Duals
+from v2vopt.formulations.compiled.linear_form import LinearForm, Rows
+from v2vopt.formulations.compiled.scaling import row_scale
+from v2vopt.formulations.support.arrays import Floats, Ints, Mask
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.solvers.backends.backend import Outcome, Request, outcome, settled
 from v2vopt.solvers.backends.cvxpy_reader import CvxpyReader, check_cvxpy, integer_entries, relaxed
 from v2vopt.solvers.backends.cvxpy_solvers import call
-from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, own_rows_changed
-from v2vopt.solvers.backends.task import Outcome, Task, outcome, settled
+from v2vopt.solvers.backends.native import FEASIBILITY, Model, items_of, own_rows_changed
+from v2vopt.solvers.common.answer import Duals
 
 
 class _Side(NamedTuple):
@@ -98,44 +98,44 @@ class CvxpyModel(Model):
         families = [*self._form.families, *(reader.rows(name, items) for name, items in self._additions().items())]
         return reader.form(families, None if self._keeps_objective() else self.native.objective)
 
-    def _run(self, task: Task) -> Outcome:
-        trivial = settled(self._form, task)
+    def _run(self, request: Request) -> Outcome:
+        trivial = settled(self._form, request)
         if trivial is not None:
             return trivial
-        objective = self.native.objective if task.cost is None else cp.Maximize(self._linear(task.cost))
-        scale, staged = self._cost_scale(task), [(rows, self._sides(rows)) for rows in task.rows]
+        objective = self.native.objective if request.cost is None else cp.Maximize(self._linear(request.cost))
+        scale, staged = self._cost_scale(request), [(rows, self._sides(rows)) for rows in request.rows]
         constraints = [side.constraint for _, sides in self._own + staged for side in sides]
         for name, items in self._additions().items():
             factor = self._row_scale(name)  # a copy keeps the constraint's id
             constraints += (
                 items if factor == 1 else [item.copy([side * factor for side in item.args]) for item in items]
             )
-        if task.solver is not None and not task.relax and not self._usable.all():
+        if request.solver is not None and not request.relax and not self._usable.all():
             constraints.append(self.x <= self._usable)  # CVXPY does not tell every solver the bounds of a binary
         problem = cp.Problem(objective if scale == 1 else objective * scale, constraints)
         if not problem.is_dcp():
             raise InputError("the model does not follow CVXPY's rules for convex problems (DCP)")
 
         # CVXPY fixes integrality when a variable is made, so the LP is a copy over continuous twins.
-        twins = {id(v): relaxed(v) for v in problem.variables() if task.relax and integer_entries(v).any()}
+        twins = {id(v): relaxed(v) for v in problem.variables() if request.relax and integer_entries(v).any()}
         originals = problem.variables()
-        if task.relax:
+        if request.relax:
             upper = None if self._usable.all() else np.where(self._usable, np.inf, 0)  # see LinearForm.bounds
             twins[id(self.x)] = cp.Variable(self.x.shape, bounds=[0, upper])
             problem = cp.Problem(problem.objective.tree_copy(twins), [c.tree_copy(twins) for c in constraints])
-        ending = call(problem, task)
+        ending = call(problem, request)
         if ending.objective is None:
-            return outcome(self._form, task, ending, scale, None, None)
+            return outcome(self._form, request, ending, scale, None, None)
         for variable in originals:
             variable.save_value(twins.get(id(variable), variable).value)
         values = np.ravel(self.x.value)[self._form.columns.cell]
         values = np.append(values, [0.0 if extra.value is None else extra.value for extra in self._extras])
         duals = None
-        if task.relax and all(copy.dual_value is not None for copy in problem.constraints):
+        if request.relax and all(copy.dual_value is not None for copy in problem.constraints):
             factor = (1 if isinstance(objective, cp.Maximize) else -1) / scale
             pairs = zip(constraints, problem.constraints, strict=True)
             duals = self._duals({original.id: copy.dual_value for original, copy in pairs}, staged, factor)
-        return outcome(self._form, task, ending, scale, values, duals)
+        return outcome(self._form, request, ending, scale, values, duals)
 
     def _duals(self, by_id: dict[int, Any], staged: list[tuple[Rows, list[_Side]]], factor: float) -> Duals:
         """CVXPY's duals are those of `left <= right` when maximising; `a >= b` is stored as `b <= a`."""

@@ -9,10 +9,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import Floats, Mask
-from v2vopt.formulations.errors import InputError
-from v2vopt.formulations.linear_form import Extra, LinearForm, Rows, widened
-from v2vopt.solvers.backends.model import NonlinearError, numbered
+from v2vopt.formulations.compiled.linear_form import Extra, LinearForm, Rows, widened
+from v2vopt.formulations.support.arrays import Floats, Mask
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.solvers.backends.native import NonlinearError, numbered
 
 
 def compiled(problem: Any, solver: str) -> tuple[dict[str, Any], Any, Any]:

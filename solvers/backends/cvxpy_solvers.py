@@ -14,11 +14,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult
 
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.solvers.backends.backend import Ending, Request, failure
 from v2vopt.solvers.backends.cvxpy_reader import compiled, offset_of
 from v2vopt.solvers.backends.highs import call_highs
 from v2vopt.solvers.backends.highs_worker import Job
-from v2vopt.solvers.backends.task import Ending, Task, failure
 
 
 class _Reply(NamedTuple):
@@ -99,21 +99,21 @@ def is_installed(solver: str) -> bool:
     return solver.upper() in cp.installed_solvers()
 
 
-def call(problem: Any, task: Task) -> Ending:
+def call(problem: Any, request: Request) -> Ending:
     # Compiling first lets the solver's limit be the time that is left afterwards.
-    name = cp.SCIPY if task.solver is None else task.solver.upper()
+    name = cp.SCIPY if request.solver is None else request.solver.upper()
     try:
         data, chain, inverse = compiled(problem, name)
     except cp.SolverError as error:
         return failure(error)
-    if task.clock.expired:
+    if request.clock.expired:
         return Ending("limit")
 
     dialect = _DIALECTS.get(name, _Dialect())
-    if task.solver is None:
-        raw, reply = _solve_on_highs(data, task)
+    if request.solver is None:
+        raw, reply = _solve_on_highs(data, request)
     else:
-        options = _options(dialect, task)
+        options = _options(dialect, request)
         try:
             raw = chain.solve_via_data(problem, data, solver_opts=options)
         except Exception as error:  # each solver raises its own kinds, for a licence, an option or a model
@@ -134,29 +134,29 @@ def call(problem: Any, task: Task) -> Ending:
     kind = reply.kind or _STATUSES.get(problem.status, problem.status)
     if problem.status not in cp.settings.SOLUTION_PRESENT:
         return Ending(kind)
-    if task.relax and not reply.is_vertex and kind == "converged" and not _is_accurate(problem, dialect, task):
+    if request.relax and not reply.is_vertex and kind == "converged" and not _is_accurate(problem, dialect, request):
         kind = "an answer that is less accurate than the tolerance of optimal"
     objective = float(problem.objective.value)
-    if bound is None and kind == "converged" and dialect.gap and not task.gap and not task.options:
+    if bound is None and kind == "converged" and dialect.gap and not request.gap and not request.options:
         bound = objective
     return Ending(kind, objective, bound, maximise, reply.is_vertex)
 
 
-def _options(dialect: _Dialect, task: Task) -> dict[str, Any]:
+def _options(dialect: _Dialect, request: Request) -> dict[str, Any]:
     options = dict(dialect.accuracy)
-    if dialect.gap and not task.relax:
-        options[dialect.gap] = task.gap
-    if task.clock.remaining < math.inf:
+    if dialect.gap and not request.relax:
+        options[dialect.gap] = request.gap
+    if request.clock.remaining < math.inf:
         if dialect.time_limit is None:
-            raise InputError(f"v2vopt cannot set a time limit for {task.solver}: give its own option in solver_options")
-        options[dialect.time_limit] = max(task.clock.remaining, 1e-6)  # to some, 0 is no limit
-    options |= task.options
+            raise InputError(f"v2vopt cannot set a time limit for {request.solver}: use its own, in solver_options")
+        options[dialect.time_limit] = max(request.clock.remaining, 1e-6)  # to some, 0 is no limit
+    options |= request.options
     return {dialect.holder: options} if dialect.holder else options
 
 
-def _is_accurate(problem: Any, dialect: _Dialect, task: Task) -> bool:
+def _is_accurate(problem: Any, dialect: _Dialect, request: Request) -> bool:
     """An iterative solver stops near the feasible set, where the objective can lie beyond the true optimum."""
-    if any(task.options.get(name, 0) > limit for name, limit in dialect.accuracy.items() if name in _FIRST_ORDER):
+    if any(request.options.get(name, 0) > limit for name, limit in dialect.accuracy.items() if name in _FIRST_ORDER):
         return False
     for constraint in problem.constraints:
         size = max(np.abs(side.value).max() for side in constraint.args)
@@ -165,7 +165,7 @@ def _is_accurate(problem: Any, dialect: _Dialect, task: Task) -> bool:
     return True
 
 
-def _solve_on_highs(data: dict[str, Any], task: Task) -> tuple[OptimizeResult, _Reply]:
+def _solve_on_highs(data: dict[str, Any], request: Request) -> tuple[OptimizeResult, _Reply]:
     """Solve what CVXPY compiled for SciPy's `linprog`, and answer as that would.
 
     CVXPY's own interface to HiGHS is left aside: it ignores Ctrl-C and cannot be stopped at a deadline.
@@ -183,7 +183,7 @@ def _solve_on_highs(data: dict[str, Any], task: Task) -> tuple[OptimizeResult, _
 
     row_lower, row_upper = np.append(equal, np.full(len(at_most), -np.inf)), np.append(equal, at_most)
     job = Job(data["c"], lower, upper, integer, (matrix.indptr, matrix.indices, matrix.data), row_lower, row_upper)
-    ending, values, duals = call_highs(job, task)
+    ending, values, duals = call_highs(job, request)
     raw = OptimizeResult(status=0, x=values, fun=ending.objective)
     if duals is not None:
         raw.update(eqlin={"marginals": duals[: len(equal)]}, ineqlin={"marginals": duals[len(equal) :]})

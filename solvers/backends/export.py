@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from v2vopt.formulations.arrays import Ints
-from v2vopt.formulations.errors import InputError
-from v2vopt.formulations.linear_form import Extra, LinearForm, widened
-from v2vopt.formulations.scaling import ORDINARY, cost_scale
-from v2vopt.solvers.atomic import PathLike, replacing
+from v2vopt.formulations.compiled.linear_form import Extra, LinearForm, widened
+from v2vopt.formulations.compiled.scaling import ORDINARY, cost_scale
+from v2vopt.formulations.support.arrays import Ints
+from v2vopt.formulations.support.atomic import PathLike, replacing
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.backends.highs import job_of
 from v2vopt.solvers.backends.highs_worker import load
 

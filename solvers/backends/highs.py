@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import Floats, Ints
-from v2vopt.formulations.errors import InputError
-from v2vopt.formulations.linear_form import LinearForm
-from v2vopt.formulations.scaling import cost_scale, row_scale
+from v2vopt.formulations.compiled.linear_form import LinearForm
+from v2vopt.formulations.compiled.scaling import cost_scale, row_scale
+from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.solvers.backends.backend import Backend, Ending, Outcome, Request, outcome, settled
 from v2vopt.solvers.backends.highs_runner import run_job
 from v2vopt.solvers.backends.highs_worker import Job, Reply
-from v2vopt.solvers.backends.task import Ending, Outcome, Runner, Task, outcome, settled
-from v2vopt.solvers.clock import Clock
+from v2vopt.solvers.common.clock import Clock
 
 _ENDINGS = {
     "kOptimal": "converged",
@@ -26,12 +26,12 @@ _ENDINGS = {
 }
 
 
-class Direct(Runner):
+class Direct(Backend):
     def __init__(self, form: LinearForm) -> None:
         self._form = form
 
-    def _run(self, task: Task) -> Outcome:
-        return run_highs(self._form, task)
+    def _run(self, request: Request) -> Outcome:
+        return run_highs(self._form, request)
 
 
 def job_of(form: LinearForm, relax: bool, scale: float = 1.0, scale_rows: bool = True) -> Job:
@@ -46,13 +46,13 @@ def job_of(form: LinearForm, relax: bool, scale: float = 1.0, scale_rows: bool =
     return Job(form.cost * scale, *form.bounds(relax), rows, row_lower, row_upper, form.maximise, form.offset * scale)
 
 
-def call_highs(job: Job, task: Task) -> tuple[Ending, Floats | None, Floats | None]:
+def call_highs(job: Job, request: Request) -> tuple[Ending, Floats | None, Floats | None]:
     """How HiGHS ended, a value for each column, and a dual for each row."""
-    reply: Reply = run_job(job._replace(options=tuple(task.highs_options().items())), task.clock)
+    reply: Reply = run_job(job._replace(options=tuple(request.highs_options().items())), request.clock)
     status = str(reply.status)
     kind = _ENDINGS.get(status, status.removeprefix("k"))
     ending = Ending(kind, reply.objective, reply.bound, job.maximise, reply.is_vertex)
-    return ending, reply.values, reply.duals if task.relax else None
+    return ending, reply.values, reply.duals if request.relax else None
 
 
 def check_options(options: Mapping[str, Any]) -> None:
@@ -66,25 +66,25 @@ def check_options(options: Mapping[str, Any]) -> None:
             raise InputError(f"HiGHS does not accept the option {name}={value!r}")
 
 
-def run_highs(form: LinearForm, task: Task) -> Outcome:
-    trivial = settled(form, task)
+def run_highs(form: LinearForm, request: Request) -> Outcome:
+    trivial = settled(form, request)
     if trivial is not None:
         return trivial
-    form = replace(form, families=form.families + task.rows)
-    if task.cost is not None:
-        form = replace(form, cost=task.cost, maximise=True, offset=0.0)
+    form = replace(form, families=form.families + request.rows)
+    if request.cost is not None:
+        form = replace(form, cost=request.cost, maximise=True, offset=0.0)
     scale = cost_scale(form.cost)
-    job = job_of(form, task.relax, scale)
-    if task.start is not None and not task.relax:
-        job = job._replace(start=task.start.round())
+    job = job_of(form, request.relax, scale)
+    if request.start is not None and not request.relax:
+        job = job._replace(start=request.start.round())
 
-    ending, values, by_row = call_highs(job, task)
+    ending, values, by_row = call_highs(job, request)
     duals = None
     if by_row is not None:
         by_family = np.split(by_row, np.cumsum([len(rows.cell) for rows in form.families]))
         triples = zip(form.families, by_family, _row_scales(form), strict=False)
         duals = {rows.name: rows.spread(dual * factor / scale) for rows, dual, factor in triples}
-    return outcome(form, task, ending, scale, values, duals)
+    return outcome(form, request, ending, scale, values, duals)
 
 
 def irreducible_rows(form: LinearForm, clock: Clock) -> Ints | None:

@@ -7,12 +7,12 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import Floats, Mask
-from v2vopt.formulations.linear_form import Extra, LinearForm, Rows, widened
+from v2vopt.formulations.compiled.linear_form import Extra, LinearForm, Rows, widened
+from v2vopt.formulations.support.arrays import Floats, Mask
+from v2vopt.solvers.backends.backend import Outcome, Request
 from v2vopt.solvers.backends.highs import job_of, run_highs
 from v2vopt.solvers.backends.highs_worker import load
-from v2vopt.solvers.backends.model import FEASIBILITY, Model, items_of, numbered, own_bounds, own_rows_changed
-from v2vopt.solvers.backends.task import Outcome, Task
+from v2vopt.solvers.backends.native import FEASIBILITY, Model, items_of, numbered, own_bounds, own_rows_changed
 
 
 class HighspyModel(Model):
@@ -76,10 +76,12 @@ class HighspyModel(Model):
             own_bounds=own_bounds(lower[:n], upper[:n]),
         )
 
-    def _run(self, task: Task) -> Outcome:
+    def _run(self, request: Request) -> Outcome:
         form = self._current_form()
-        staged = widened(form, task.rows, form.extras, form.cost if task.cost is None else task.cost)
-        found = run_highs(form, replace(task, rows=staged.families, cost=None if task.cost is None else staged.cost))
+        staged = widened(form, request.rows, form.extras, form.cost if request.cost is None else request.cost)
+        found = run_highs(
+            form, replace(request, rows=staged.families, cost=None if request.cost is None else staged.cost)
+        )
         if found.values is not None:
             self._values = found.values
             self.native.setSolution(len(found.values), np.arange(len(found.values), dtype=np.int32), found.values)

@@ -12,16 +12,16 @@ from pyomo.core.base.component import Component
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, identify_variables
 from pyomo.core.expr.relational_expr import RelationalExpression
 
-from v2vopt.formulations.arrays import Floats, Mask
-from v2vopt.formulations.errors import InputError
-from v2vopt.formulations.linear_form import LinearForm, Rows
-from v2vopt.formulations.scaling import row_scale
-from v2vopt.solvers.answer import Duals
+from v2vopt.formulations.compiled.linear_form import LinearForm, Rows
+from v2vopt.formulations.compiled.scaling import row_scale
+from v2vopt.formulations.support.arrays import Floats, Mask
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.solvers.backends.backend import Outcome, Request, outcome, settled
 from v2vopt.solvers.backends.export import identifier
-from v2vopt.solvers.backends.model import FEASIBILITY, Model, empty_sum, items_of, own_bounds, own_rows_changed
+from v2vopt.solvers.backends.native import FEASIBILITY, Model, empty_sum, items_of, own_bounds, own_rows_changed
 from v2vopt.solvers.backends.pyomo_reader import PyomoReader, unreadable
 from v2vopt.solvers.backends.pyomo_solvers import call
-from v2vopt.solvers.backends.task import Outcome, Task, outcome, settled
+from v2vopt.solvers.common.answer import Duals
 
 
 class PyomoModel(Model):
@@ -154,21 +154,21 @@ class PyomoModel(Model):
         objective = None if self._keeps_objective() else self._active_objective()
         return replace(reader.form(families, objective), own_bounds=self._own_bounds())
 
-    def _run(self, task: Task) -> Outcome:
-        trivial = settled(self._form, task)
+    def _run(self, request: Request) -> Outcome:
+        trivial = settled(self._form, request)
         if trivial is not None:
             return trivial
-        scale = self._cost_scale(task)
+        scale = self._cost_scale(request)
         with self._stage() as (stage, undo):
             additions = self._additions()
-            if task.relax:
+            if request.relax:
                 self._relax([*self.x.values(), *self._user_integers(additions)], undo)
-            self._stage_objective(stage, task, scale, undo)
+            self._stage_objective(stage, request, scale, undo)
             additions = {name: self._scaled(stage, name, rows, undo) for name, rows in additions.items()}
-            families = self._own + [self._add_rows(stage, rows) for rows in task.rows]
-            ending, duals = call(self.native, task)
+            families = self._own + [self._add_rows(stage, rows) for rows in request.rows]
+            ending, duals = call(self.native, request)
         if ending.objective is None:
-            return outcome(self._form, task, ending, scale, None, None)
+            return outcome(self._form, request, ending, scale, None, None)
 
         by_name: Duals | None = None
         if duals is not None:
@@ -180,7 +180,7 @@ class PyomoModel(Model):
                 dual = np.array([duals.get(row, 0.0) for row in component.values()])
                 by_name[rows.name] = rows.spread(dual * row_scale(rows.matrix.data) / scale)
         values = np.array([variable.value or 0.0 for variable in self._variables], dtype=float)
-        return outcome(self._form, task, ending, scale, values, by_name)
+        return outcome(self._form, request, ending, scale, values, by_name)
 
     @contextmanager
     def _stage(self) -> Iterator[tuple[Any, ExitStack]]:
@@ -194,10 +194,10 @@ class PyomoModel(Model):
             self.native.del_component(stage)
             self._titles = titles
 
-    def _stage_objective(self, stage: Any, task: Task, scale: float, undo: ExitStack) -> None:
+    def _stage_objective(self, stage: Any, request: Request, scale: float, undo: ExitStack) -> None:
         objective = self._active_objective()
-        if task.cost is not None:
-            stage.objective = pyo.Objective(expr=self._linear(task.cost * scale), sense=pyo.maximize)
+        if request.cost is not None:
+            stage.objective = pyo.Objective(expr=self._linear(request.cost * scale), sense=pyo.maximize)
         elif scale != 1:
             stage.objective = pyo.Objective(expr=scale * objective.expr, sense=objective.sense)
         else:

@@ -9,9 +9,9 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from v2vopt.formulations.linear_form import Extra, LinearForm, Rows, widened
+from v2vopt.formulations.compiled.linear_form import Extra, LinearForm, Rows, widened
 from v2vopt.solvers.backends.highs_worker import Job
-from v2vopt.solvers.backends.model import NonlinearError, numbered
+from v2vopt.solvers.backends.native import NonlinearError, numbered
 
 
 def unreadable(native: Any) -> list[str]:

@@ -13,9 +13,9 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 
+from v2vopt.solvers.backends.backend import Ending, Request, failure
 from v2vopt.solvers.backends.highs import call_highs
 from v2vopt.solvers.backends.pyomo_reader import read_job
-from v2vopt.solvers.backends.task import Ending, Task, failure
 
 PyomoDuals = Mapping[Any, float] | None
 
@@ -68,16 +68,16 @@ def is_installed(solver: str) -> bool:
     return name in _installed
 
 
-def call(native: Any, task: Task) -> tuple[Ending, PyomoDuals]:
+def call(native: Any, request: Request) -> tuple[Ending, PyomoDuals]:
     objective = next(native.component_data_objects(pyo.Objective, active=True))
-    if task.solver is None:
-        return _call_highs(native, objective, task)
+    if request.solver is None:
+        return _call_highs(native, objective, request)
 
     while not _TURN.acquire(timeout=_POLL_SECONDS):
-        if task.clock.expired:
+        if request.clock.expired:
             return Ending("limit"), None
     try:
-        ending, duals = _call_other(native, task)
+        ending, duals = _call_other(native, request)
     except InfeasibleConstraintException:
         return Ending("infeasible"), None
     except subprocess.TimeoutExpired:
@@ -89,36 +89,36 @@ def call(native: Any, task: Task) -> tuple[Ending, PyomoDuals]:
     return ending._replace(maximise=objective.sense == pyo.maximize), duals
 
 
-def _call_highs(native: Any, objective: Any, task: Task) -> tuple[Ending, PyomoDuals]:
+def _call_highs(native: Any, objective: Any, request: Request) -> tuple[Ending, PyomoDuals]:
     """Pyomo's own interface to HiGHS is left aside: it swallows Ctrl-C and cannot be stopped at a deadline."""
     rows = list(native.component_data_objects(pyo.Constraint, active=True))
     job, variables = read_job(objective, rows)
     if not variables:  # all are fixed, and HiGHS takes no empty model
         holds = np.all((job.row_lower <= 0) & (job.row_upper >= 0))
         return Ending("converged", job.offset, job.offset, job.maximise) if holds else Ending("infeasible"), None
-    ending, values, duals = call_highs(job, task)
+    ending, values, duals = call_highs(job, request)
     if values is not None:
         for variable, value in zip(variables, values.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
     return ending, None if duals is None else dict(zip(rows, duals.tolist(), strict=True))
 
 
-def _call_other(native: Any, task: Task) -> tuple[Ending, PyomoDuals]:
-    name = str(task.solver).lower()
+def _call_other(native: Any, request: Request) -> tuple[Ending, PyomoDuals]:
+    name = str(request.solver).lower()
     dialect = next((_DIALECTS[word] for word in name.split("_") if word in _DIALECTS), _Dialect(is_simplex=False))
     options = dict(dialect.accuracy)
-    if task.relax:
+    if request.relax:
         options |= dialect.for_lp
     elif dialect.gap:
-        options[dialect.gap] = task.gap
-    options |= task.options
+        options[dialect.gap] = request.gap
+    options |= request.options
 
     newer = _newer_interface(name)
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         if newer is not None:
-            ending, duals = _call_newer(newer, native, task, options)
+            ending, duals = _call_newer(newer, native, request, options)
         else:
-            ending, duals = _call_older(pyo.SolverFactory(name), native, task, options, dialect)
+            ending, duals = _call_older(pyo.SolverFactory(name), native, request, options, dialect)
     return ending._replace(is_vertex=dialect.is_simplex), duals
 
 
@@ -127,12 +127,12 @@ def _newer_interface(name: str) -> Any:
     return solver if solver is not None and solver.available() else None
 
 
-def _call_newer(solver: Any, native: Any, task: Task, options: dict[str, Any]) -> tuple[Ending, PyomoDuals]:
+def _call_newer(solver: Any, native: Any, request: Request, options: dict[str, Any]) -> tuple[Ending, PyomoDuals]:
     results = solver.solve(
         native,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
-        time_limit=task.clock.remaining if task.clock.remaining < math.inf else None,
+        time_limit=request.clock.remaining if request.clock.remaining < math.inf else None,
         solver_options=options,
     )
     condition = results.termination_condition.name
@@ -142,24 +142,24 @@ def _call_newer(solver: Any, native: Any, task: Task, options: dict[str, Any]) -
 
     results.solution_loader.load_vars()
     duals = None
-    if task.relax and kind == "converged" and "gurobi" in solver.name:  # Pyomo has no duals from SCIP
+    if request.relax and kind == "converged" and "gurobi" in solver.name:  # Pyomo has no duals from SCIP
         duals = results.solution_loader.get_duals()
     # Limits on memory or on the number of solutions are "unknown" to Pyomo.
     return Ending("limit" if kind == "unknown" else kind, results.incumbent_objective, results.objective_bound), duals
 
 
 def _call_older(
-    solver: Any, native: Any, task: Task, options: dict[str, Any], dialect: _Dialect
+    solver: Any, native: Any, request: Request, options: dict[str, Any], dialect: _Dialect
 ) -> tuple[Ending, PyomoDuals]:
     keywords: dict[str, Any] = {}
-    if task.clock.remaining < math.inf:
-        keywords["timelimit"] = max(math.ceil(task.clock.remaining), 1)  # in whole seconds, and 0 is no limit
+    if request.clock.remaining < math.inf:
+        keywords["timelimit"] = max(math.ceil(request.clock.remaining), 1)  # in whole seconds, and 0 is no limit
         if dialect.time_limit:
-            options = {dialect.time_limit: task.clock.remaining} | options
-    if str(task.solver).lower().endswith("_persistent"):
+            options = {dialect.time_limit: request.clock.remaining} | options
+    if str(request.solver).lower().endswith("_persistent"):
         solver.set_instance(native)
         keywords["save_results"] = True
-    wants_duals = task.relax and not hasattr(native, "dual")
+    wants_duals = request.relax and not hasattr(native, "dual")
     if wants_duals:
         native.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     try:
@@ -169,12 +169,12 @@ def _call_older(
         if kind not in ("converged", "limit") or condition == "intermediateNonInteger" or not len(results.solution):
             return Ending(kind), None
         native.solutions.load_from(results)
-        duals = dict(native.dual.items()) if task.relax else None
+        duals = dict(native.dual.items()) if request.relax else None
     finally:
         if wants_duals:
             native.del_component("dual")
 
     objective = next(native.component_data_objects(pyo.Objective, active=True))()
     # These interfaces' bounds differ in sign and rounding, so only convergence at a gap of 0 counts as proof.
-    proved = kind == "converged" and dialect.gap and not task.gap and not task.options
+    proved = kind == "converged" and dialect.gap and not request.gap and not request.options
     return Ending(kind, objective, objective if proved else None), duals or None

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import v2vopt as vo
-from v2vopt.solvers.atomic import replacing
+from v2vopt.formulations.support.atomic import replacing
 
 TABLE = "vehicle,subframe,subchannel,sinr_db\n=1+1,1,1,10\n=1+1,2,2,20\n$a_{$,1,2,15\n$a_{$,2,1,16\n"
 

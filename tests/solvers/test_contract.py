@@ -15,8 +15,8 @@ import pytest
 import v2vopt as vo
 from oracles import assert_optimal, brute_force, market_split
 from processes import script
-from v2vopt.solvers.answer import OPTIMALITY
 from v2vopt.solvers.backends import cvxpy_reader
+from v2vopt.solvers.common.answer import OPTIMALITY
 
 NEEDS = {"scip": find_spec("pyscipopt"), "gurobi": find_spec("gurobipy")}
 NEEDS |= {"glpk": shutil.which("glpsol"), "cbc": shutil.which("cbc")}

@@ -8,8 +8,8 @@ import pytest
 import v2vopt as vo
 from oracles import ROUTES, assert_optimal, brute_force, choice_of, random_problem
 from v2vopt.experiments.benchmarks.instances import chain, instance
-from v2vopt.solvers.anytime import additive, core, progress
-from v2vopt.solvers.anytime.prices import Market
+from v2vopt.solvers.anytime import additive, closing, progress
+from v2vopt.solvers.anytime.prices import SubframePrices
 
 
 def no_hidden_collision(problem):
@@ -40,8 +40,8 @@ def test_overlaps_equal_brute_force(seed, hidden):
 @pytest.mark.parametrize("heuristics", [True, False])
 @pytest.mark.parametrize("seed", range(8))
 def test_reduced_costs_never_exclude_the_optimum(seed, heuristics, monkeypatch):
-    monkeypatch.setattr(core, "EASY_CORE", 0)  # so that even these few columns are taken in stages
-    monkeypatch.setattr(core, "_FIRST_COLUMNS_PER_VEHICLE", 1)
+    monkeypatch.setattr(closing, "EASY_CORE", 0)  # so that even these few columns are taken in stages
+    monkeypatch.setattr(closing, "_FIRST_COLUMNS_PER_VEHICLE", 1)
     if not heuristics:
         monkeypatch.setattr(additive.Rematcher, "_seat", lambda *_: None)
     problem = ring(seed, constraints=[vo.SubchannelLoad([8, 20])] * (seed % 2))
@@ -99,8 +99,8 @@ def test_running_out_of_time_is_not_infeasibility():
 
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
-    cool = Market.cool
-    monkeypatch.setattr(Market, "cool", lambda *given: signal.raise_signal(signal.SIGINT) or cool(*given))
+    cool = SubframePrices.cool
+    monkeypatch.setattr(SubframePrices, "cool", lambda *given: signal.raise_signal(signal.SIGINT) or cool(*given))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         result = vo.solve(instance("chain-full", 1))
@@ -126,8 +126,8 @@ def test_a_start_is_matched_by_id_and_never_made_worse():
 
 def test_progress_shows_only_where_wanted(capsys, monkeypatch):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    cool = Market.cool
-    monkeypatch.setattr(Market, "cool", lambda *given: time.sleep(0.3) or cool(*given))
+    cool = SubframePrices.cool
+    monkeypatch.setattr(SubframePrices, "cool", lambda *given: time.sleep(0.3) or cool(*given))
     vo.solve(instance("junction", 1), gap=0.002)
     assert capsys.readouterr().err == ""
     vo.solve(instance("junction", 1), gap=0.002, progress=True)

@@ -7,7 +7,7 @@ import v2vopt as vo
 from oracles import ROUTES, allocations, assert_optimal, brute_force, choice_of, random_problem
 from v2vopt.experiments.benchmarks.instances import instance
 from v2vopt.formulations.allocation import Allocation
-from v2vopt.solvers.answer import Answer
+from v2vopt.solvers.common.answer import Answer
 from v2vopt.solvers.verify import audit
 
 EXACT = [*ROUTES, {"method": "graph"}, {"method": "auto"}, {"method": "exhaustive"}]

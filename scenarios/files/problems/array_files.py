@@ -11,8 +11,8 @@ from typing import IO, Any
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.arrays import listing, real_array
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import listing, real_array
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.problems.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values
 from v2vopt.scenarios.files.tables import heading
 from v2vopt.scenarios.files.text import warn

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from v2vopt.formulations.arrays import Floats
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import Floats
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.tables import heading
 
 MAX_ENTRIES = 50_000_000

@@ -5,8 +5,8 @@ from array import array
 
 import numpy as np
 
-from v2vopt.formulations.arrays import Floats, Ints, listing
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import Floats, Ints, listing
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.numbers import parse_index, parse_number
 from v2vopt.scenarios.files.problems.grid_data import (
     MAX_ENTRIES,

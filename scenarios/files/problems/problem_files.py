@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from v2vopt.formulations.arrays import one_of, whole_number
-from v2vopt.formulations.errors import InputError
 from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import one_of, whole_number
+from v2vopt.formulations.support.atomic import PathLike
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.problems import long_table
 from v2vopt.scenarios.files.problems.array_files import array_format, read_arrays
 from v2vopt.scenarios.files.problems.grid_data import QUANTITIES, GridData, split_subchannels
 from v2vopt.scenarios.files.problems.matrix_table import read_matrix
 from v2vopt.scenarios.files.tables import MAX_BYTES, Table
 from v2vopt.scenarios.files.text import reading
-from v2vopt.solvers.atomic import PathLike
 
 
 def read_problem(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.parsers import expat
 
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.numbers import parse_number
 from v2vopt.scenarios.files.text import open_bytes, open_text, warn
 from v2vopt.scenarios.files.traces.trace_steps import RawStep, parse_time

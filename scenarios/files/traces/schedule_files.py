@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from v2vopt.formulations.arrays import frozen
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.arrays import frozen
+from v2vopt.formulations.support.atomic import PathLike
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.csv_output import from_text
 from v2vopt.scenarios.files.numbers import parse_index
 from v2vopt.scenarios.files.tables import RESOURCE_HEADINGS, Table
@@ -13,7 +14,6 @@ from v2vopt.scenarios.files.text import reading
 from v2vopt.scenarios.files.traces.trace_steps import parse_time
 from v2vopt.scenarios.files.traces.trace_tables import TIME_HEADINGS
 from v2vopt.scenarios.radio.schedule import COLUMNS, Schedule
-from v2vopt.solvers.atomic import PathLike
 
 
 def read_schedules(

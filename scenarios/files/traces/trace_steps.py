@@ -4,7 +4,7 @@ import re
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.numbers import is_number, parse_number
 
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:[.,]\d*)?)")

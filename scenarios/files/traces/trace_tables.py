@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import groupby, islice
 
-from v2vopt.formulations.errors import InputError
+from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.csv_output import from_text
 from v2vopt.scenarios.files.numbers import is_number, parse_number
 from v2vopt.scenarios.files.tables import HEAD_ROWS, VEHICLE_HEADINGS, Header, Table, heading

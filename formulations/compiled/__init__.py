@@ -1,0 +1,1 @@
+"""What a problem compiles to: choices and rows. Solvers see only this."""

@@ -1,0 +1,153 @@
+"""The sparse linear form from which every back end's model is made."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from v2vopt.formulations.compiled.choices import Choices
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import Floats, Ints, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A named family of rows: lower <= matrix @ x <= upper."""
+
+    name: str
+    matrix: sparse.csr_array
+    lower: Floats
+    upper: Floats
+    axes: tuple[str, ...]
+    shape: tuple[int, ...]
+    cell: Ints  # each row's position in the flattened `shape`
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        matrix: sparse.sparray | Floats,
+        lower: Floats | float = -np.inf,
+        upper: Floats | float = np.inf,
+        axes: dict[str, int] | None = None,
+    ) -> "Rows":
+        """The family without the rows that say nothing: those with no limit, and empty ones that hold."""
+        matrix = sparse.csr_array(np.atleast_2d(matrix) if isinstance(matrix, np.ndarray) else matrix)
+        matrix.eliminate_zeros()
+        low, high = (np.broadcast_to(np.ravel(side), matrix.shape[:1]).astype(float) for side in (lower, upper))
+        limited = (low > -np.inf) | (high < np.inf)
+        cell = np.flatnonzero(limited & ((np.diff(matrix.indptr) > 0) | (low > 0) | (high < 0)))
+        matrix = matrix if len(cell) == len(low) else matrix[cell]
+        axes = axes or {}
+        return cls(name, matrix, low[cell], high[cell], tuple(axes), tuple(axes.values()), cell)
+
+    def spread(self, by_row: Floats) -> Floats:
+        """One value for each row, in the family's own shape, with 0 for the rows left out."""
+        values = np.zeros(self.shape)
+        values.flat[self.cell] = by_row
+        return values
+
+
+class Extra(NamedTuple):
+    """A variable that is not one of the vehicles' choices."""
+
+    name: str
+    lower: float = -np.inf
+    upper: float = np.inf
+    integer: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class LinearForm:
+    """Optimise cost @ x + offset over the row families. x is the choices, which are binary, then the extras."""
+
+    problem: Problem
+    columns: Choices
+    cost: Floats
+    families: tuple[Rows, ...]
+    extras: tuple[Extra, ...] = ()
+    maximise: bool = True
+    offset: float = 0.0
+    own_bounds: Floats | None = None  # [lower or upper, choice], where a user has changed them from 0 and 1
+
+    @property
+    def formulation(self) -> str:
+        return "full" if "subchannel" in self.columns.axes else "reduced"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return sum(len(rows.cell) for rows in self.families), len(self.cost)
+
+    def matrix(self) -> sparse.csr_array:
+        blocks = [sparse.csr_array((0, len(self.cost))), *(rows.matrix for rows in self.families)]
+        return sparse.vstack(blocks, format="csr")
+
+    def limits(self) -> tuple[Floats, Floats]:
+        """The lower and upper limits of all rows."""
+        lower = np.concatenate([[], *(rows.lower for rows in self.families)])
+        return lower, np.concatenate([[], *(rows.upper for rows in self.families)])
+
+    def bounds(self, relax: bool) -> tuple[Floats, Floats, Mask]:
+        """Each variable's bounds and whether it is integer.
+
+        The LP leaves out x <= 1, which each vehicle's row implies, so the rows' duals price everything.
+        """
+        n = len(self.columns)
+        lower, upper = np.zeros(n), np.full(n, np.inf if relax else 1.0)
+        if self.own_bounds is not None:
+            lower, upper = self.own_bounds[0], np.where(self.own_bounds[1] < 1, self.own_bounds[1], upper)
+        return (
+            np.append(lower, [extra.lower for extra in self.extras]),
+            np.append(upper, [extra.upper for extra in self.extras]),
+            np.append(np.ones(n), [extra.integer for extra in self.extras]).astype(bool) & (not relax),
+        )
+
+    def padded(self, by_choice: Floats) -> Floats:
+        """A value for each choice, followed by 0 for each extra."""
+        return np.append(by_choice, np.zeros(len(self.extras)))
+
+    def locate(self, row: int) -> tuple[Rows, int]:
+        """The family of a row of `matrix()`, and the row's number in it."""
+        for rows in self.families:
+            if row < len(rows.cell):
+                return rows, row
+            row -= len(rows.cell)
+        raise IndexError(row)
+
+    def row_name(self, row: int) -> str:
+        rows, number = self.locate(row)
+        return self._name(rows.name, rows.axes, rows.shape, rows.cell[number])
+
+    def column_name(self, column: int) -> str:
+        columns = self.columns
+        if column >= len(columns):
+            return self.extras[column - len(columns)].name
+        return self._name("x", columns.axes, columns.shape, columns.cell[column])
+
+    def _name(self, name: str, axes: tuple[str, ...], shape: tuple[int, ...], cell: int) -> str:
+        problem = self.problem
+        labels: dict[str, Sequence[Hashable]] = {
+            "vehicle": problem.vehicles,
+            "subframe": problem.subframe_labels,
+            "subchannel": problem.subchannel_labels,
+            "cluster": problem.cluster_names,
+        }
+        if problem.power and problem.power.levels_dbm:
+            labels["level"] = [f"{level:g} dBm" for level in problem.power.levels_dbm]
+        if not axes:
+            return name
+        index = zip(axes, np.unravel_index(cell, shape), strict=True)
+        return f"{name}[{', '.join(f'{a} {labels[a][int(i)] if a in labels else i}' for a, i in index)}]"
+
+
+def widened(form: LinearForm, families: Iterable[Rows], extras: Sequence[Extra], cost: Floats) -> LinearForm:
+    """The form with these families and extra variables, and everything padded with zeros to suit."""
+    width = len(form.columns) + len(extras)
+    wide = tuple(replace(rows, matrix=pad_columns(rows.matrix, width)) for rows in families)
+    return replace(form, families=wide, extras=tuple(extras), cost=np.pad(cost, (0, width - len(cost))))
+
+
+def pad_columns(matrix: sparse.csr_array, width: int) -> sparse.csr_array:
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], width))

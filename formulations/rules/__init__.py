@@ -1,0 +1,1 @@
+"""The mechanism by which any constraint is written, and checked against a problem's shape."""

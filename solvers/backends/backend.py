@@ -1,0 +1,147 @@
+"""One call to a solver: what is asked, what comes back, and what it all means on any back end."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2vopt.formulations.compiled.linear_form import LinearForm, Rows
+from v2vopt.formulations.support.arrays import Floats, Mask
+from v2vopt.solvers.common.answer import Duals
+from v2vopt.solvers.common.clock import Clock
+
+GAP_REACHED = "the requested gap was reached"
+NO_VERTEX = "this solver need not end at a vertex, so its fractions say nothing of the LP's vertices"
+INFEASIBLE_OR_UNBOUNDED = "the solver ended with: infeasible or unbounded"
+_PROVED = 1e-9
+_ROUNDING = 1e-12
+# The solvers' own tolerances, in the units of the scaled objective: for cutting off a node, and on a reduced cost.
+_CUTOFF_TOLERANCE, _DUAL_TOLERANCE = 1e-6, 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    clock: Clock
+    relax: bool = False
+    gap: float = 0.0
+    seed: int = 0
+    cost: Floats | None = None  # maximised in place of the model's objective, for this call only
+    rows: tuple[Rows, ...] = ()  # added for this call only
+    start: Floats | None = None  # a value for each choice
+    shadows: tuple[float, ...] = ()  # power prices at which to begin an outer approximation
+    is_matching: bool = False  # the root LP is integral, so presolve and heuristics only cost time
+    careful: bool = False
+    trust_infeasible: bool = False  # skip the second opinion without presolve
+    solver: str | None = None  # other than HiGHS
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def highs_options(self) -> dict[str, Any]:
+        options: dict[str, Any] = {"random_seed": self.seed % 2**31}
+        if self.relax:
+            options["solver"] = "simplex"  # which ends at a vertex; on a MIP, some versions drop integrality
+        else:
+            options |= {"mip_rel_gap": min(self.gap, 1e9), "mip_abs_gap": _PROVED}
+        if self.relax or self.is_matching or self.careful:
+            options["presolve"] = "off"
+        if self.is_matching and not self.relax:
+            options["mip_heuristic_run_feasibility_jump"] = False
+        if self.careful:
+            options |= {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
+        if self.clock.remaining < math.inf:
+            options["time_limit"] = self.clock.remaining
+        return options | dict(self.options)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    status: str
+    reason: str | None = None
+    values: Floats | None = None  # one for each column of the form
+    objective: float | None = None
+    bound: float | None = None
+    duals: Duals | None = None
+
+
+class Ending(NamedTuple):
+    """What a solver says, in the units of the scaled objective.
+
+    `kind` is "converged", "limit", "infeasible", "interrupted", or else the solver's own words for a failure.
+    """
+
+    kind: str
+    objective: float | None = None
+    bound: float | None = None
+    maximise: bool = True
+    is_vertex: bool = True
+
+
+def failure(error: Exception) -> Ending:
+    return Ending(" ".join(str(error).split()) or type(error).__name__)
+
+
+def outcome(
+    form: LinearForm, request: Request, ending: Ending, scale: float, values: Floats | None, duals: Duals | None
+) -> Outcome:
+    """Judge how a solver ended, whose objective was the true one times `scale`."""
+    if ending.kind == "interrupted":  # the solver caught Ctrl-C itself
+        raise KeyboardInterrupt
+    if ending.kind == "infeasible":
+        return Outcome("infeasible")
+    if ending.kind not in ("converged", "limit"):
+        return Outcome("unknown", f"the solver ended with: {ending.kind}")
+
+    def widened(bound: float | None) -> float | None:
+        """A solver's proof holds only to its tolerances, so its bound is moved out by those."""
+        if bound is None or not math.isfinite(bound):
+            return None
+        margin = _CUTOFF_TOLERANCE + 2 * _DUAL_TOLERANCE * form.problem.shape[0]
+        margin += abs(bound) * (_ROUNDING if request.solver is None else _DUAL_TOLERANCE)  # GLPK's cutoff is relative
+        return (bound + margin if ending.maximise else bound - margin) / scale
+
+    reason = (
+        "a solver limit was reached" if request.options and not request.clock.expired else request.clock.why_stopped
+    )
+    if values is None or ending.objective is None or (request.relax and ending.kind == "limit"):
+        return Outcome("unknown", reason, bound=None if request.relax else widened(ending.bound))
+    objective = ending.objective / scale
+    if request.relax:
+        note = None if ending.is_vertex else NO_VERTEX
+        return Outcome("optimal", note, values, objective, widened(ending.objective), duals)
+    if ending.kind == "converged":
+        # With no gap allowed, HiGHS's convergence is the proof. Otherwise the bound must say so.
+        exact = request.gap == 0 and request.solver is None and not request.options
+        closed = ending.bound is not None and math.isclose(
+            ending.bound, ending.objective, rel_tol=_ROUNDING, abs_tol=_CUTOFF_TOLERANCE
+        )
+        if exact or closed:
+            return Outcome("optimal", None, values, objective, widened(ending.objective))
+        reason = GAP_REACHED if ending.bound is not None else "the solver reports no bound"
+    return Outcome("feasible", reason, values, objective, widened(ending.bound))
+
+
+def settled(form: LinearForm, request: Request) -> Outcome | None:
+    """The outcome, where no solver is needed or no time is left. Back ends disagree on empty rows."""
+    if any((np.diff(rows.matrix.indptr) == 0).any() for rows in (*form.families, *request.rows)):
+        return Outcome("infeasible")
+    if not len(form.columns):
+        return Outcome("optimal", None, np.zeros(len(form.cost)), 0.0, 0.0, {} if request.relax else None)
+    return Outcome("unknown", request.clock.why_stopped) if request.clock.expired else None
+
+
+class Backend(ABC):
+    """Something that can solve a linear form, and whatever a user has added to it."""
+
+    _form: LinearForm
+
+    @abstractmethod
+    def _run(self, request: Request) -> Outcome: ...
+
+    def _keeps_objective(self) -> bool:
+        return True
+
+    def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
+        """A user's constraint that these choices break, and the value of a user's own objective."""
+        return None, None

@@ -1,0 +1,1 @@
+"""Exhaustive, greedy and random allocation, to compare with."""

@@ -1,0 +1,1 @@
+"""What all the ways of solving share: the request, its clock, and the answer."""

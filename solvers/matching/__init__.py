@@ -1,0 +1,1 @@
+"""The graph method, and the proofs of infeasibility that matching gives."""

@@ -1,0 +1,1 @@
+"""Continuous transmit power, the one thing that is not choices and rows."""
