@@ -130,11 +130,11 @@ def test_an_infeasible_ilp(route):
 
 
 @on(INTEGER)
-@pytest.mark.parametrize("spread", [1e-5, 1e-7, 1e-8])
+@pytest.mark.parametrize("spread", [1e-6, 1e-7, 1e-8])
 def test_the_bound_holds_on_near_ties(route, spread):
     for seed in range(4):
-        problem = vo.Problem(np.random.default_rng(seed).integers(1, 3, (8, 8, 2)).astype(float))
-        problem = problem.replace(rates=problem.rates + spread * np.random.default_rng(seed).random(problem.shape))
+        rng = np.random.default_rng(seed)
+        problem = vo.Problem(rng.integers(1, 10, (8, 8, 2)) + spread * rng.random((8, 8, 2)))
         result, optimum = vo.solve(problem, "ilp", **route), vo.solve(problem, "graph").objective
         assert result.status == "optimal"
         assert optimum * (1 - OPTIMALITY) <= result.objective

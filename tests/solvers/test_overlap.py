@@ -139,6 +139,6 @@ def test_progress_shows_only_where_wanted(capsys, monkeypatch):
 def test_with_no_time_under_best_effort_the_bound_still_holds(seed, objective):
     problem = random_problem(seed, overlap=True, objective=objective, overload="best_effort")
     nobody = [vo.SubchannelLoad(0)] * (seed % 2)
-    problem = problem.replace(rates=-1 - np.abs(problem.rates), constraints=nobody)
+    problem = problem.replace(rates=-1 - np.abs(problem.rates), allowed=None, constraints=nobody)
     best, _ = brute_force(problem, lambda choice: not (nobody and any(choice)))
     assert vo.solve(problem, time_limit=0).bound >= best[1]
