@@ -22,7 +22,8 @@ from v2vopt.formulations.support.arrays import listing, one_of, whole_number
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.result import Result
-from v2vopt.solvers.solve import METHODS, solve
+from v2vopt.solvers.routes import METHODS
+from v2vopt.solvers.solve import solve
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,29 +1,27 @@
 """An allocation as plain arrays, and carrying one over to another problem."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Ints, finite_array
 from v2vopt.formulations.support.errors import InputError
 
-if TYPE_CHECKING:
-    from v2vopt.formulations.problem import Problem
-
 
 class Allocation(NamedTuple):
-    """One entry for each vehicle. A vehicle that is not served has -1, -1 and no power."""
+    """The resources in use, ordered by vehicle, and under power control each vehicle's power."""
 
+    vehicle: Ints
     subframe: Ints
     subchannel: Ints
     power_w: Floats | None = None
 
     @property
-    def edges(self) -> tuple[Ints, Ints, Ints]:
-        """The vehicles that are served, with their subframes and subchannels."""
-        served = (self.subframe >= 0).nonzero()[0]
-        return served, self.subframe[served], self.subchannel[served]
+    def resources(self) -> tuple[Ints, Ints, Ints]:
+        """An index into an array of [vehicle, subframe, subchannel]."""
+        return self.vehicle, self.subframe, self.subchannel
 
 
 def by_id(wanted: Sequence[Hashable], ids: Sequence[Hashable], subframe: Ints, subchannel: Ints) -> tuple[Ints, Ints]:
@@ -33,7 +31,7 @@ def by_id(wanted: Sequence[Hashable], ids: Sequence[Hashable], subframe: Ints, s
     return np.append(subframe, -1)[source], np.append(subchannel, -1)[source]
 
 
-def carry_over(previous: Any, problem: "Problem", name: str) -> tuple[Ints, Ints | None]:
+def carry_over(previous: Any, problem: Problem, name: str) -> tuple[Ints, Ints | None]:
     """Each vehicle's earlier subframe and subchannel, or -1, from a result or from a list of subframes."""
     n, s, k = problem.shape
     subchannel = None

@@ -8,42 +8,48 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from v2vopt.formulations.support.arrays import Ints, frozen, indices, listing
+from v2vopt.formulations.support.arrays import Ints, indices, listing
 from v2vopt.formulations.support.errors import InputError
 
 ClustersLike = Iterable[Iterable[int]] | Mapping[Hashable, Iterable[int]]
 
 
+def parse_clusters(clusters: ClustersLike | None, vehicles: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
+    """Each cluster's members, by its name."""
+    n = len(vehicles)
+    if clusters is None:
+        return {0: tuple(range(n))}
+    if not isinstance(clusters, Iterable):
+        raise InputError("clusters must be a list of lists of vehicle indices, such as [[0, 1], [2, 3]]")
+    named = clusters if isinstance(clusters, Mapping) else dict(enumerate(clusters))
+    covered = np.zeros(n, dtype=bool)
+    members = {}
+    for name, cluster in named.items():
+        if not isinstance(cluster, Iterable):
+            raise InputError(f"cluster {name} is {cluster!r}, but must be a list of vehicle indices")
+        group = indices(cluster, n, f"cluster {name}")
+        if len(np.unique(group)) < len(group):
+            raise InputError(f"cluster {name} lists vehicle {np.bincount(group).argmax()} twice")
+        covered[group] = True
+        members[name] = tuple(group.tolist())
+    if not covered.all():
+        missing = listing(vehicles[i] for i in np.flatnonzero(~covered).tolist())
+        raise InputError(f"these vehicles are in no cluster: {missing}. A lone vehicle is a cluster of one.")
+    return members
+
+
 @dataclass(frozen=True, eq=False)
 class Clusters:
+    """The clusters as arrays."""
+
     members: tuple[Ints, ...]
-    names: tuple[Hashable, ...]
     n_vehicles: int
 
     @classmethod
-    def parse(cls, clusters: ClustersLike | None, vehicles: Sequence[Hashable]) -> "Clusters":
-        n = len(vehicles)
-        if clusters is None:
-            return cls((frozen(np.arange(n)),), (0,), n)
-        if not isinstance(clusters, Iterable):
-            raise InputError("clusters must be a list of lists of vehicle indices, such as [[0, 1], [2, 3]]")
-        named = clusters if isinstance(clusters, Mapping) else dict(enumerate(clusters))
-        covered = np.zeros(n, dtype=bool)
-        members = []
-        for name, cluster in named.items():
-            if not isinstance(cluster, Iterable):
-                raise InputError(f"cluster {name} is {cluster!r}, but must be a list of vehicle indices")
-            group = indices(cluster, n, f"cluster {name}")
-            if len(np.unique(group)) < len(group):
-                raise InputError(f"cluster {name} lists vehicle {np.bincount(group).argmax()} twice")
-            covered[group] = True
-            members.append(group)
-        if not covered.all():
-            missing = listing(vehicles[i] for i in np.flatnonzero(~covered).tolist())
-            raise InputError(f"these vehicles are in no cluster: {missing}. A lone vehicle is a cluster of one.")
-        return cls(tuple(members), tuple(named), n)
+    def of(cls, clusters: Iterable[Sequence[int]], n_vehicles: int) -> "Clusters":
+        return cls(tuple(np.array(members, dtype=np.intp) for members in clusters), n_vehicles)
 
-    @cached_property
+    @property
     def overlap(self) -> bool:
         return sum(map(len, self.members)) > self.n_vehicles
 
@@ -51,6 +57,11 @@ class Clusters:
     def incidence(self) -> sparse.csr_array:
         """[cluster, vehicle], 1 where the vehicle is a member."""
         return incidence_matrix(self.members, self.n_vehicles)
+
+    @cached_property
+    def of_vehicle(self) -> sparse.csr_array:
+        """The same as [vehicle, cluster]."""
+        return self.incidence.T.tocsr()
 
 
 def incidence_matrix(groups: Sequence[Ints], size: int) -> sparse.csr_array:

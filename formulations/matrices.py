@@ -1,9 +1,12 @@
-"""The constraint matrices of one cluster, in the paper's Kronecker form. Choices are in C order."""
+"""The constraint matrices and weights of one cluster, in the paper's notation. Choices are in C order."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from v2vopt.formulations.support.arrays import whole_number
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import Floats, number, whole_number
+from v2vopt.formulations.support.indexing import best_of_last_axis
 
 
 def reduced_matrix(vehicles: int, subframes: int) -> sparse.csr_array:
@@ -23,6 +26,21 @@ def aggregation_matrix(vehicles: int, subframes: int, subchannels: int) -> spars
     """I_(NS) kron 1_(1xK), which turns x[i,s,k] into y[i,s]."""
     size = whole_number(vehicles, "vehicles", at_least=1) * whole_number(subframes, "subframes", at_least=1)
     return _kron(sparse.eye_array(size), _ones(subchannels, "subchannels"))
+
+
+def macro_weights(rates: ArrayLike, *, beta: float | None = None) -> Floats:
+    """d[i,s] = max over k of rates[i,s,k].
+
+    With `beta` it is the smooth form (1/beta) log sum_k exp(beta rates), which lies between d and
+    d + log(K)/beta. The maximum is taken out before the exponential, so no beta overflows it.
+    """
+    grid = Problem(rates).rates
+    best = best_of_last_axis(grid)
+    if beta is None:
+        return best
+    with np.errstate(over="ignore"):
+        terms = np.exp(number(beta, "beta", above=0) * (grid - best[..., None]))
+    return best + np.log(terms.sum(axis=2)) / beta
 
 
 def _ones(size: int, name: str) -> sparse.csr_array:

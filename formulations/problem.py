@@ -4,14 +4,17 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2vopt.formulations.clusters import Clusters, ClustersLike
-from v2vopt.formulations.compiled.masks import Restrictions, restrict
+from v2vopt.formulations.clusters import ClustersLike, parse_clusters
+from v2vopt.formulations.objectives import OBJECTIVES
 from v2vopt.formulations.power import PowerControl
+from v2vopt.formulations.rules.blocks import Block
 from v2vopt.formulations.rules.constraint import Constraint
+from v2vopt.formulations.rules.names import OWN_FAMILIES, unused_name
 from v2vopt.formulations.support.arrays import (
     Floats,
     Mask,
@@ -24,7 +27,6 @@ from v2vopt.formulations.support.arrays import (
 )
 from v2vopt.formulations.support.errors import InputError
 
-OBJECTIVES = ("sum_rate", "max_min", "proportional_fair", "min_power")
 OVERLOADS = ("infeasible", "best_effort")
 BANDWIDTH_HZ = 0.9e6
 _MAX_SINR_DB = 300.0
@@ -58,8 +60,7 @@ class Problem(ReadOnly):
     sinr_db: Floats | None
     bandwidth_hz: float | None
     power: PowerControl | None
-    _clusters: Clusters
-    _restrictions: Restrictions
+    _clusters: dict[Hashable, tuple[int, ...]]
 
     def __init__(
         self,
@@ -74,7 +75,7 @@ class Problem(ReadOnly):
         subframe_labels: Iterable[Hashable] | None = None,
         subchannel_labels: Iterable[Hashable] | None = None,
     ) -> None:
-        one_of(objective, OBJECTIVES, "objective")
+        one_of(objective, list(OBJECTIVES), "objective")
         one_of(overload, OVERLOADS, "overload")
         grid, mask = _grid(rates, allowed, "rates")
         ids = _labels(vehicles, grid.shape[0], "vehicles")
@@ -91,10 +92,9 @@ class Problem(ReadOnly):
             overload=overload,
             subframe_labels=_labels(subframe_labels, grid.shape[1], "subframe_labels"),
             subchannel_labels=_labels(subchannel_labels, grid.shape[2], "subchannel_labels"),
-            _clusters=Clusters.parse(clusters, ids),
+            _clusters=parse_clusters(clusters, ids),
         )
-        fields["_restrictions"] = restrict(self, mask)
-        self._check_objective()
+        self._check_objective(blocks_of(self))
 
     @classmethod
     def from_sinr(
@@ -125,8 +125,8 @@ class Problem(ReadOnly):
         """A new problem with some keywords changed, as in `problem.replace(objective="max_min")`."""
         keywords: dict[str, Any] = {
             "vehicles": self.vehicles,
-            "allowed": None if self.allowed.all() else self.allowed,
-            "clusters": dict(zip(self.cluster_names, self._clusters.members, strict=True)),
+            "allowed": mask_of(self),
+            "clusters": self._clusters,
             "constraints": self.constraints,
             "objective": self.objective,
             "overload": self.overload,
@@ -156,11 +156,11 @@ class Problem(ReadOnly):
 
     @property
     def clusters(self) -> tuple[tuple[int, ...], ...]:
-        return tuple(tuple(members.tolist()) for members in self._clusters.members)
+        return tuple(self._clusters.values())
 
     @property
     def cluster_names(self) -> tuple[Hashable, ...]:
-        return self._clusters.names
+        return tuple(self._clusters)
 
     def __repr__(self) -> str:
         n, s, k = self.shape
@@ -169,21 +169,12 @@ class Problem(ReadOnly):
             f"constraints={len(self.constraints)}, objective={self.objective!r})"
         )
 
-    @property
-    def _budget_w(self) -> float | None:
-        return None if self.power is None else self.power.budget_w
-
-    @property
-    def _sign(self) -> int:
-        """The objective times this is what the solvers maximise."""
-        return -1 if self.objective == "min_power" else 1
-
-    def _check_objective(self) -> None:
+    def _check_objective(self, blocks: dict[str, list[Block]]) -> None:
         power = self.power
         if self.objective == "min_power":
             if power is None:
                 raise InputError('objective="min_power" needs Problem.from_sinr(..., power=PowerControl())')
-            if self._restrictions.floor is None:
+            if not any(block.limits_rate for family in blocks.values() for block in family):
                 raise InputError('objective="min_power" needs a rate to reach: add a MinRate constraint')
             if power.price:
                 raise InputError('a price on power has no meaning with objective="min_power": leave it out')
@@ -192,6 +183,32 @@ class Problem(ReadOnly):
         continuous = power is not None and power.levels_dbm is None and (power.price or power.budget_w)
         if self.objective == "max_min" and continuous:
             raise InputError('objective="max_min" with a power price or budget needs levels_dbm')
+
+
+# A problem's constraints are asked for their rows once, when it is made. A copy asks again.
+_BLOCKS: WeakKeyDictionary[Problem, dict[str, list[Block]]] = WeakKeyDictionary()
+
+
+def blocks_of(problem: Problem) -> dict[str, list[Block]]:
+    """Every constraint as it was written, checked against the problem's shape, under a name of its own."""
+    if not problem.constraints:
+        return {}
+    if problem not in _BLOCKS:
+        found: dict[str, list[Block]] = {}
+        for constraint in problem.constraints:
+            name = unused_name(constraint.name, {*OWN_FAMILIES, *found})
+            found[name] = [Block.fit(part, problem.shape, name) for part in constraint.linear(problem)]
+            if len({block.axes for block in found[name]}) > 1:
+                raise InputError(f"the parts of constraint {name!r} must all have the same per")
+        _BLOCKS[problem] = found
+    return _BLOCKS[problem]
+
+
+def mask_of(problem: Problem) -> Mask | None:
+    """`problem.allowed`, or None if that allows everything."""
+    allowed = problem.allowed
+    is_one_byte = not any(allowed.strides)
+    return None if (allowed.flat[0] if is_one_byte else allowed.all()) else allowed
 
 
 def _grid(values: ArrayLike, allowed: ArrayLike | None, name: str) -> tuple[Floats, Mask | None]:

@@ -4,16 +4,11 @@ The public names are those in `__all__`, here and in each subpackage. Module pat
 """
 
 from v2vopt.experiments.sweep import sweep
-from v2vopt.formulations.families import (
-    Deadline,
-    HiddenNode,
-    LatencyWindow,
-    MaxMoves,
-    MinRate,
-    Pin,
-    Reserved,
-    SubchannelLoad,
-)
+from v2vopt.formulations.constraints.hidden_node import HiddenNode
+from v2vopt.formulations.constraints.load import SubchannelLoad
+from v2vopt.formulations.constraints.moves import MaxMoves
+from v2vopt.formulations.constraints.placement import Deadline, LatencyWindow, Pin, Reserved
+from v2vopt.formulations.constraints.rates import MinRate
 from v2vopt.formulations.power import PowerControl
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.rules.constraint import Constraint, LinearConstraint
@@ -34,13 +29,12 @@ from v2vopt.scenarios.radio.schedule import Schedule
 from v2vopt.scenarios.radio.snapshot import Snapshot
 from v2vopt.scenarios.scheduling.schedulers import schedule
 from v2vopt.scenarios.scheduling.trace_problem import problem_from_snapshot
-from v2vopt.solvers.backends.native import Model
 from v2vopt.solvers.compare import Report, compare
-from v2vopt.solvers.matching.graph import unconstrained_bound
-from v2vopt.solvers.model import build
+from v2vopt.solvers.model import Model, build
 from v2vopt.solvers.power.interference import PowerResult, max_min_sinr, min_power_for_sinr
 from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import solve
+from v2vopt.solvers.unconstrained import unconstrained_bound
 
 __all__ = [
     "Channel",

@@ -13,11 +13,13 @@ from v2vopt.formulations.support.arrays import listing
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.formulations.unimodularity.check import check_form
 from v2vopt.formulations.unimodularity.verdict import Verdict
-from v2vopt.solvers.backends.native import Model
+from v2vopt.solvers.backends.backend import Backend
+from v2vopt.solvers.common.answer import INTEGRALITY
 from v2vopt.solvers.matching.graph import graph_obstacle
-from v2vopt.solvers.programme import INTEGRALITY
+from v2vopt.solvers.model import Model
 from v2vopt.solvers.result import Result
-from v2vopt.solvers.solve import solve
+from v2vopt.solvers.routes import make_backend
+from v2vopt.solvers.solve import backend_name, checked_request, problem_and_model, solve_form, solve_on
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,19 +75,18 @@ class Report:
         """The LP's variables that are not whole numbers, one row each."""
         import pandas as pd
 
-        problem, solution = self.lp.problem, self.lp._solution
-        if solution is None:
+        if self.lp.objective is None:
             return pd.DataFrame(columns=["vehicle", "subframe", "subchannel", "x"])
-        split = np.abs(solution[1] - solution[1].round()) > INTEGRALITY
-        columns = solution[0].take(split)
+        problem, x = self.lp.problem, self.lp.x
+        split = np.nonzero(np.abs(x - x.round()) > INTEGRALITY)
         table: dict[str, Any] = {
-            "vehicle": [problem.vehicles[i] for i in columns.vehicle],
-            "subframe": [problem.subframe_labels[s] for s in columns.subframe],
-            "subchannel": [problem.subchannel_labels[k] for k in columns.subchannel],
+            "vehicle": [problem.vehicles[i] for i in split[0]],
+            "subframe": [problem.subframe_labels[s] for s in split[1]],
+            "subchannel": [problem.subchannel_labels[k] for k in split[2]],
         }
-        if "level" in columns.axes and problem.power is not None:
-            table["level_dbm"] = np.array(problem.power.levels_dbm)[columns.cell % columns.shape[-1]]
-        return pd.DataFrame(table | {"x": solution[1][split]})
+        if x.ndim == 4 and problem.power is not None:
+            table["level_dbm"] = np.array(problem.power.levels_dbm)[split[3]]
+        return pd.DataFrame(table | {"x": x[split]})
 
     @property
     def allocations_agree(self) -> bool:
@@ -214,16 +215,20 @@ def compare(
     """
     if not isinstance(problem, Problem | Model):
         raise InputError(f"compare() takes a Problem or a model, not a {type(problem).__name__}")
-    route: dict[str, Any] = {
-        "formulation": formulation,
-        "backend": backend,
-        "time_limit": time_limit,
-        "solver": solver,
-    }
-    lp, ilp = solve(problem, "lp", **route), solve(problem, "ilp", gap=gap, **route)
-    if isinstance(problem, Model):
-        form, extended = problem._current_form(), bool(problem._changes())
-    else:
-        form, extended = compile_problem(problem, formulation), False
-    graph = None if extended or graph_obstacle(form.problem) else solve(form.problem, "graph")
-    return Report(lp, ilp, graph, check_form(form), form.maximise)
+    problem, model = problem_and_model(problem, "ilp", formulation, backend)
+    request = checked_request(time_limit, gap, solver=solver)
+    form = compile_problem(problem, formulation) if model is None else model.adapter.linear.source
+    name = backend_name(model, backend, request)
+
+    def fresh() -> Backend:
+        """Each solve builds its own, so that their times can be set side by side."""
+        return make_backend(name, form) if model is None else model.adapter
+
+    lp = solve_on(problem, fresh(), "lp", request)
+    request, last = checked_request(time_limit, gap, solver=solver), fresh()
+    ilp = solve_on(problem, last, "ilp", request)
+
+    solved = last.prepare(nonlinear_is_fine=False)
+    is_matching = solved is last.linear and graph_obstacle(form) is None
+    graph = solve_form(problem, form, "graph", checked_request(None, 0.0)) if is_matching else None
+    return Report(lp, ilp, graph, check_form(solved), solved.maximise)

@@ -1,15 +1,88 @@
-"""Choose a back end and build its model. Pyomo and CVXPY are imported here, at first use."""
+"""`build`: a problem as a Pyomo, CVXPY or highspy model that users extend."""
 
-from importlib import import_module
+import warnings
+from typing import Any
 
 from v2vopt.formulations.compiled.compiler import compile_problem
-from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.compiled.listing import write_out
+from v2vopt.formulations.problem import Problem, blocks_of
+from v2vopt.formulations.rules.names import OWN_FAMILIES, unused_name
 from v2vopt.formulations.support.arrays import one_of
+from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.solvers.backends.native import Model
+from v2vopt.solvers.backends.export import write_form
+from v2vopt.solvers.backends.native import NativeModel
+from v2vopt.solvers.backends.registry import BACKENDS, native_model
 
-BACKENDS = ("highs", "pyomo", "cvxpy")
-_MODELS = {"highs": "Highspy", "pyomo": "Pyomo", "cvxpy": "Cvxpy"}
+
+class Model:
+    """A problem as a real Pyomo, CVXPY or highspy model, to extend and then pass to `solve` or `compare`.
+
+    Attributes:
+        adapter: What the solvers work on. Its own members are internal.
+    """
+
+    def __init__(self, problem: Problem, adapter: NativeModel) -> None:
+        self.adapter = adapter
+        self._problem = problem
+        self._names = {*OWN_FAMILIES, *blocks_of(problem)}
+
+    @property
+    def problem(self) -> Problem:
+        return self._problem
+
+    @property
+    def backend(self) -> str:
+        return self.adapter.backend
+
+    @property
+    def formulation(self) -> str:
+        return self.adapter.linear.source.formulation
+
+    @property
+    def x(self) -> Any:
+        """The back end's own variables: [vehicle, subframe, subchannel], or [vehicle, subframe] if reduced.
+
+        Power levels that share a budget add a last axis.
+        """
+        return self.adapter.x
+
+    @property
+    def native(self) -> Any:
+        """The `ConcreteModel`, `cvxpy.Problem` or `highspy.Highs`. What is added to it directly counts too."""
+        return self.adapter.native
+
+    @native.setter
+    def native(self, native: Any) -> None:
+        self.adapter.native = native
+
+    def add(self, constraint: Any, name: str = "constraint") -> None:
+        """Add one of the back end's own constraints, or a list of them, under a name."""
+        name = unused_name(name, self._names)
+        self.adapter.add(constraint, name)
+        self._names.add(name)
+
+    def set_objective(self, expression: Any, sense: str = "maximize") -> None:
+        """Replace the objective with one of the back end's own expressions."""
+        one_of(sense, ("maximize", "minimize"), "sense")
+        self.adapter.set_objective(expression, sense == "maximize")
+
+    def write(self, path: PathLike, *, relax: bool = False) -> None:
+        """Save the ILP, or with `relax` the LP, as an .lp or .mps file. It warns if the file has another optimum."""
+        written = self.adapter.as_written()
+        scale = write_form(written, path, relax)
+        differences = []
+        if scale != 1:
+            differences.append(f"its objective is scaled to suit solvers' tolerances, so divide that by {scale!r}")
+        if written.source.optional.any():
+            differences.append("it holds the objective alone, without first serving as many vehicles as possible")
+        if written.source.concave is not None and self.adapter.keeps_objective():
+            differences.append("it holds only the first tangent of the continuous budget, which gives a bound")
+        if differences:
+            warnings.warn(f"{path} does not have the model's optimum: {'; '.join(differences)}", stacklevel=2)
+
+    def __repr__(self) -> str:
+        return f"Model(backend={self.backend!r}, formulation={self.formulation!r}, problem={self.problem!r})"
 
 
 def build(problem: Problem, backend: str = "pyomo", formulation: str = "full") -> Model:
@@ -20,20 +93,4 @@ def build(problem: Problem, backend: str = "pyomo", formulation: str = "full") -
     if not isinstance(problem, Problem):
         raise InputError(f"build() takes a Problem, not a {type(problem).__name__}")
     one_of(backend, BACKENDS, "backend")
-    return model_class(backend)(compile_problem(problem, formulation))
-
-
-def model_class(backend: str) -> type[Model]:
-    name = _MODELS[backend]
-    return getattr(import_module(f"v2vopt.solvers.backends.{name.lower()}_model"), f"{name}Model")
-
-
-def backend_with(solver: str, backend: str | None) -> str:
-    """The back end through which a solver other than HiGHS is reached."""
-    if backend == "highs":
-        raise InputError(f'solver={solver!r} needs backend="pyomo" or backend="cvxpy"')
-    candidates = [backend] if backend else ["cvxpy", "pyomo"]
-    for candidate in candidates:
-        if import_module(f"v2vopt.solvers.backends.{candidate}_solvers").is_installed(solver):
-            return candidate
-    raise InputError(f"the solver {solver!r} is not installed for {' or '.join(candidates)}")
+    return Model(problem, native_model(backend, write_out(compile_problem(problem, formulation))))

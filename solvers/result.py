@@ -1,24 +1,31 @@
 """The verified, immutable outcome of a solve."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from v2vopt.formulations.allocation import Allocation
-from v2vopt.formulations.compiled.choices import Choices
+from v2vopt.formulations.objectives import OBJECTIVES
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Ints, Mask, ReadOnly, frozen
 from v2vopt.formulations.support.errors import NoAllocationError
 from v2vopt.solvers.common.answer import Answer, Duals, relative_gap
-from v2vopt.solvers.matching.graph import graph_duals
 from v2vopt.solvers.verify import audit
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class _Solution(NamedTuple):
+    """A solver's values that are not 0, and where they stand in `Result.x`."""
+
+    shape: tuple[int, ...]
+    cells: tuple[Ints, ...]
+    values: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,8 +54,8 @@ class Result(ReadOnly):
     solve_seconds: float
     _allocation: Allocation | None = field(kw_only=True)
     _rate: Floats = field(kw_only=True)
-    _solution: tuple[Choices, Floats] | None = field(kw_only=True)  # the columns that are not 0, and their values
-    _duals: Duals | None = field(kw_only=True)
+    _solution: _Solution | None = field(kw_only=True)
+    _duals: Duals | Callable[[], Duals] | None = field(kw_only=True)
 
     @property
     def gap(self) -> float | None:
@@ -66,14 +73,14 @@ class Result(ReadOnly):
         """Whether there is an answer and its values are within 1e-6 of whole numbers."""
         return self.has_allocation
 
-    @property
+    @cached_property
     def subframe(self) -> Ints:
         """Each vehicle's subframe index, or -1 if it is not served."""
-        return self._require().subframe
+        return self._by_vehicle(self._require().subframe)
 
-    @property
+    @cached_property
     def subchannel(self) -> Ints:
-        return self._require().subchannel
+        return self._by_vehicle(self._require().subchannel)
 
     @property
     def served(self) -> Mask:
@@ -96,14 +103,9 @@ class Result(ReadOnly):
         The reduced y[i,s] stands at the best subchannel. Where the LP or ILP has a variable for each power
         level, a fourth axis holds the levels.
         """
-        if self._solution is None:
-            x = np.zeros(self.problem.shape)
-            x[self._require().edges] = 1
-            return frozen(x)
-        columns, values = self._solution
-        levels = columns.shape[-1:] if "level" in columns.axes else ()
-        x = np.zeros(self.problem.shape + levels)
-        x[(*columns.edges, *(columns.cell % count for count in levels))] = values
+        shape, cells, values = self._solution or (self.problem.shape, self._require().resources, 1.0)
+        x = np.zeros(shape)
+        x[cells] = values
         return frozen(x)
 
     @property
@@ -112,9 +114,7 @@ class Result(ReadOnly):
 
         The LP has them, and so has the graph method where it serves everyone under an additive objective.
         """
-        duals = self._duals
-        if self.method == "graph" and self._allocation is not None:
-            duals = graph_duals(self.problem, self._allocation)
+        duals = self._duals() if callable(self._duals) else self._duals
         return None if duals is None else MappingProxyType({k: frozen(v)[()] for k, v in duals.items()})
 
     def to_frame(self) -> "pd.DataFrame":
@@ -157,6 +157,11 @@ class Result(ReadOnly):
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, objective={self.objective}, method={self.method!r})"
 
+    def _by_vehicle(self, by_resource: Ints) -> Ints:
+        values = np.full(self.problem.shape[0], -1)
+        values[self._require().vehicle] = by_resource
+        return frozen(values)
+
     def _require(self) -> Allocation:
         if self._allocation is not None:
             return self._allocation
@@ -174,40 +179,55 @@ def verified(
     solve_seconds: float,
 ) -> Result:
     """The result of an answer. An allocation that fails its audit is withheld."""
-    objective = answer.objective
+    allocation, objective = None, answer.objective
     rate: Floats = np.empty(0)
-    if answer.allocation is not None:
-        fault, rate, recomputed = audit(problem, answer.allocation)
+    if answer.chosen is not None:
+        allocation = answer.chosen.allocation(problem.shape[0])
+        fault, rate, recomputed = audit(problem, allocation)
         if fault:
-            answer, objective = Answer("unknown", reason=f"the answer failed verification: {fault}"), None
-        else:
-            objective = recomputed if objective is None else objective
-    for array in answer.allocation or ():
-        if array is not None:
-            frozen(array)
-    bound, form, solution = answer.bound, answer.form, None
-    if bound is None and answer.status == "optimal":
-        bound = objective
-    if bound is not None and objective is not None:  # rounding may have left it on the wrong side
-        maximise = problem._sign > 0 if form is None else form.maximise
-        bound = max(bound, objective) if maximise else min(bound, objective)
-    if form is not None and answer.values is not None:
-        used = np.flatnonzero(answer.values)
-        solution = form.columns.take(used), answer.values[used]
+            withheld = Answer("unknown", reason=f"the answer failed verification: {fault}")
+            return verified(problem, withheld, method, backend, build_seconds, solve_seconds)
+        objective = recomputed if objective is None else objective
+        if allocation.power_w is not None:
+            frozen(allocation.power_w)
+
+    model = answer.model
     return Result(
         problem,
         answer.status,
         objective,
-        bound,
+        _bound(problem, answer, objective),
         answer.reason,
         method,
-        None if form is None else form.formulation,
+        None if model is None else model.source.formulation,
         backend,
-        None if form is None else form.shape,
+        None if model is None else model.shape,
         build_seconds,
         solve_seconds,
-        _allocation=answer.allocation,
+        _allocation=allocation,
         _rate=frozen(rate),
-        _solution=solution,
+        _solution=_solution(answer),
         _duals=answer.duals,
     )
+
+
+def _bound(problem: Problem, answer: Answer, objective: float | None) -> float | None:
+    if answer.bound is None:
+        return objective if answer.status == "optimal" else None
+    if objective is None:
+        return answer.bound
+    # Rounding may have left it just on the wrong side.
+    maximise = OBJECTIVES[problem.objective].sign > 0 if answer.model is None else answer.model.maximise
+    return max(answer.bound, objective) if maximise else min(answer.bound, objective)
+
+
+def _solution(answer: Answer) -> _Solution | None:
+    if answer.model is None or answer.values is None:
+        return None
+    form, used = answer.model.source, np.flatnonzero(answer.values)
+    choices = form.menu.choices(answer.model.columns.id[used])
+    choice, *cells = choices.resources
+    if not form.menu.has_levels:
+        return _Solution(form.shape, tuple(cells), answer.values[used][choice])
+    level = choices.id[choice] % form.menu.levels
+    return _Solution((*form.shape, form.menu.levels), (*cells, level), answer.values[used][choice])

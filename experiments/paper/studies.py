@@ -12,7 +12,7 @@ from v2vopt.experiments.paper.run import PUBLISHED, Run, estimate
 from v2vopt.formulations.power import PowerControl
 from v2vopt.formulations.problem import Problem
 from v2vopt.scenarios.radio.paper_channel import paper_sinr_db
-from v2vopt.solvers.model import BACKENDS
+from v2vopt.solvers.backends.registry import BACKENDS
 from v2vopt.solvers.result import Result
 from v2vopt.solvers.solve import solve
 

@@ -1,6 +1,6 @@
-"""The sparse linear form from which every back end's model is made."""
+"""A form written out as a sparse matrix, from which every back end's model is made."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from v2vopt.formulations.compiled.choices import Choices
-from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Floats, Ints, Mask
 
 
@@ -63,7 +63,7 @@ class Extra(NamedTuple):
 class LinearForm:
     """Optimise cost @ x + offset over the row families. x is the choices, which are binary, then the extras."""
 
-    problem: Problem
+    source: Form
     columns: Choices
     cost: Floats
     families: tuple[Rows, ...]
@@ -71,10 +71,6 @@ class LinearForm:
     maximise: bool = True
     offset: float = 0.0
     own_bounds: Floats | None = None  # [lower or upper, choice], where a user has changed them from 0 and 1
-
-    @property
-    def formulation(self) -> str:
-        return "full" if "subchannel" in self.columns.axes else "reduced"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -118,28 +114,12 @@ class LinearForm:
 
     def row_name(self, row: int) -> str:
         rows, number = self.locate(row)
-        return self._name(rows.name, rows.axes, rows.shape, rows.cell[number])
+        return self.source.labels.cell(rows.name, dict(zip(rows.axes, rows.shape, strict=True)), rows.cell[number])
 
     def column_name(self, column: int) -> str:
-        columns = self.columns
-        if column >= len(columns):
-            return self.extras[column - len(columns)].name
-        return self._name("x", columns.axes, columns.shape, columns.cell[column])
-
-    def _name(self, name: str, axes: tuple[str, ...], shape: tuple[int, ...], cell: int) -> str:
-        problem = self.problem
-        labels: dict[str, Sequence[Hashable]] = {
-            "vehicle": problem.vehicles,
-            "subframe": problem.subframe_labels,
-            "subchannel": problem.subchannel_labels,
-            "cluster": problem.cluster_names,
-        }
-        if problem.power and problem.power.levels_dbm:
-            labels["level"] = [f"{level:g} dBm" for level in problem.power.levels_dbm]
-        if not axes:
-            return name
-        index = zip(axes, np.unravel_index(cell, shape), strict=True)
-        return f"{name}[{', '.join(f'{a} {labels[a][int(i)] if a in labels else i}' for a, i in index)}]"
+        if column >= len(self.columns):
+            return self.extras[column - len(self.columns)].name
+        return self.source.labels.cell("x", self.source.menu.axes, self.columns.id[column])
 
 
 def widened(form: LinearForm, families: Iterable[Rows], extras: Sequence[Extra], cost: Floats) -> LinearForm:

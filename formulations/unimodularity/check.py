@@ -9,6 +9,7 @@ from scipy import sparse
 from v2vopt.formulations.clusters import components
 from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.formulations.compiled.linear_form import LinearForm
+from v2vopt.formulations.compiled.listing import write_out
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Ints, finite_array, listing, whole_number
 from v2vopt.formulations.support.errors import InputError
@@ -38,11 +39,11 @@ def check_unimodular(subject: Any, *, formulation: str | None = None, effort: in
     """
     whole_number(effort, "effort")
     if isinstance(subject, Problem):
-        return check_form(compile_problem(subject, formulation or "full"), effort)
+        return check_form(write_out(compile_problem(subject, formulation or "full")), effort)
     if formulation not in (None, getattr(subject, "formulation", None)):
         raise InputError("formulation= applies to a Problem; a model or a matrix is checked as it is")
-    if hasattr(subject, "_current_form"):
-        return check_form(subject._current_form(), effort)
+    if hasattr(subject, "adapter"):  # a model, which is of a later layer
+        return check_form(subject.adapter.as_written(), effort)
     verdict = _check(_as_matrix(subject), effort)
     if verdict.rows is None or verdict.columns is None:
         return verdict

@@ -6,16 +6,18 @@ from typing import Any
 
 import click
 
-from v2vopt.formulations.families import HiddenNode, MinRate
+from v2vopt.formulations.constraints.hidden_node import HiddenNode
+from v2vopt.formulations.constraints.rates import MinRate
+from v2vopt.formulations.objectives import OBJECTIVES
 from v2vopt.formulations.power import PowerControl
-from v2vopt.formulations.problem import OBJECTIVES, OVERLOADS, Problem
+from v2vopt.formulations.problem import OVERLOADS, Problem
 from v2vopt.formulations.rules.constraint import Constraint
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.plots.figure import check_plot_path
 from v2vopt.scenarios.files.csv_output import check_table_path
 from v2vopt.scenarios.files.problems.grid_data import QUANTITIES
 from v2vopt.scenarios.files.problems.problem_files import read_problem
-from v2vopt.solvers.model import BACKENDS
+from v2vopt.solvers.backends.registry import BACKENDS
 
 PATH = click.Path(path_type=Path)
 COUNT = click.IntRange(min=1)
@@ -66,7 +68,7 @@ problem_options = together(
     click.option("--subchannels", type=COUNT, help="Adjacent columns of a matrix that make one subframe."),
     table_options,
     click.option("--bandwidth-hz", type=float, help="Bandwidth that turns SINR into rate. Default: 0.9e6."),
-    click.option("--objective", type=click.Choice(OBJECTIVES), default="sum_rate"),
+    click.option("--objective", type=click.Choice(list(OBJECTIVES)), default="sum_rate"),
     click.option("--overload", type=click.Choice(OVERLOADS), default="infeasible"),
     click.option("--min-rate", type=float, help="Least rate for every vehicle, in Mbit/s."),
     click.option("--hidden-node", is_flag=True, help="Vehicles of intersecting clusters share no resource."),

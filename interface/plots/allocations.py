@@ -7,8 +7,8 @@ import numpy as np
 
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.plots.figure import BLUE, RED, literal, new_figure, saved
+from v2vopt.solvers.common.answer import INTEGRALITY
 from v2vopt.solvers.compare import Report
-from v2vopt.solvers.programme import INTEGRALITY
 from v2vopt.solvers.result import Result
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def plot_allocation(result: Result, path: PathLike | None = None) -> "Figure":
     """The subframe-by-subchannel grid of each cluster (the first 8), with each vehicle coloured by its rate."""
     problem, served = result.problem, result.served
     _, s, k = problem.shape
-    clusters = problem._clusters.members[:_MAX_PANELS]
+    clusters = [np.array(members, dtype=int) for members in problem.clusters[:_MAX_PANELS]]
     height = 0.8 + len(clusters) * (0.6 + min(0.42 * k, 4))
     figure, panels = new_figure(min(max(0.55 * s + 2, 6), 15), max(height, 2.6), len(clusters), sharex=True)
     low, high = (result.rate[served].min(), result.rate[served].max()) if served.any() else (0, 1)
@@ -75,10 +75,11 @@ def plot_comparison(report: Report, path: PathLike | None = None) -> "Figure":
             xlim=(-0.7, s - 0.3),
             ylim=(n - 0.3, -0.7),
         )
-        if result._solution is None:
+        if result.objective is None:
             axes.text(0.5, 0.5, "no solution", ha="center", transform=axes.transAxes)
             continue
-        columns, x = result._solution
+        cells = np.nonzero(result.x)
+        x = result.x[cells]
         whole = x >= 1 - INTEGRALITY
         for chosen, colour, marker, label in (
             (whole, BLUE, "s", "x = 1"),
@@ -87,8 +88,8 @@ def plot_comparison(report: Report, path: PathLike | None = None) -> "Figure":
             if chosen.any():
                 sizes = area * np.maximum(x[chosen], 0.2)
                 axes.scatter(
-                    columns.subframe[chosen],
-                    columns.vehicle[chosen],
+                    cells[1][chosen],
+                    cells[0][chosen],
                     sizes,
                     colour,
                     marker=marker,

@@ -1,12 +1,11 @@
-"""The anytime search for a sum objective with everyone served: cheap steps first, on every part in turn."""
+"""The anytime best for a sum objective with everyone served: cheap steps first, on every part in turn."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from v2vopt.formulations.allocation import Allocation
-from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Ints
 from v2vopt.solvers.anytime.closing import EASY_CORE, close_gap
 from v2vopt.solvers.anytime.incumbent import Incumbent
@@ -14,121 +13,125 @@ from v2vopt.solvers.anytime.lagrangian import lagrangian_matching
 from v2vopt.solvers.anytime.packing import packing_shortage
 from v2vopt.solvers.anytime.prices import SubframePrices
 from v2vopt.solvers.anytime.rematch import Rematcher
-from v2vopt.solvers.anytime.split import independent_parts
-from v2vopt.solvers.backends.backend import GAP_REACHED, Request
-from v2vopt.solvers.common.answer import Answer
+from v2vopt.solvers.anytime.split import ids_in_part, ids_in_whole, independent_parts
+from v2vopt.solvers.common.answer import GAP_REACHED, Answer
 from v2vopt.solvers.common.clock import Clock
-from v2vopt.solvers.matching.graph import with_subchannels
+from v2vopt.solvers.common.knapsack import within_budget
+from v2vopt.solvers.common.request import Request
 from v2vopt.solvers.matching.shortage import find_shortage
-from v2vopt.solvers.power.water_filling import with_power
 
 _EFFORTS = (1, 4, 16, 48)
 
 
-def solve_additive(problem: Problem, request: Request, start: Allocation | None, watched: list[Incumbent]) -> Answer:
+def solve_additive(form: Form, request: Request, watched: list[Incumbent]) -> Answer:
+    start = request.start
     if request.clock.expired and start is None:
         return Answer("unknown", reason=request.clock.why_stopped)
-    shortage = find_shortage(problem)
+    shortage = find_shortage(form)
     if shortage:
         return Answer("infeasible", reason=shortage)
-    parts = independent_parts(problem)
-    searches = watched[:] = [Incumbent(part, request.gap) for _, part in parts]
+    parts = independent_parts(form)
+    incumbents = watched[:] = [Incumbent(part, request.gap) for _, part in parts]
     running = {
-        search: _heuristics(search, request, start and Allocation(start.subframe[vehicles], start.subchannel[vehicles]))
-        for search, (vehicles, _) in zip(searches, parts, strict=True)
+        best: _heuristics(best, request, None if start is None else ids_in_part(form, vehicles, start))
+        for best, (vehicles, _) in zip(incumbents, parts, strict=True)
     }
     while running and not request.clock.expired:
-        for search, steps in list(running.items()):
-            if next(steps, "end") == "end" or search.done:
-                del running[search]
-            if search.infeasible:
-                return Answer("infeasible", reason=search.reason)
+        for best, steps in list(running.items()):
+            if next(steps, "end") == "end" or best.done:
+                del running[best]
+            if best.infeasible:
+                return Answer("infeasible", reason=best.reason)
 
-    unsettled = sorted((search for search in searches if not search.done), key=lambda s: s.problem.shape[0])
-    for position, search in enumerate(unsettled):
-        close_gap(search, replace(request, clock=request.clock.share(1 / (len(unsettled) - position))))
-        if search.infeasible:
-            return Answer("infeasible", reason=search.reason)
-    return _joined(problem, [vehicles for vehicles, _ in parts], searches, request.clock)
+    unsettled = sorted((best for best in incumbents if not best.done), key=lambda s: s.form.shape[0])
+    for position, best in enumerate(unsettled):
+        close_gap(best, replace(request, clock=request.clock.share(1 / (len(unsettled) - position))))
+        if best.infeasible:
+            return Answer("infeasible", reason=best.reason)
+    return _joined(form, [vehicles for vehicles, _ in parts], incumbents, request.clock)
 
 
-def _heuristics(search: Incumbent, request: Request, start: Allocation | None) -> Iterator[None]:
+def _heuristics(best: Incumbent, request: Request, start: Ints | None) -> Iterator[None]:
     """Yields after each step, so that every part gets an allocation before any is polished."""
-    problem, clock = search.problem, request.clock
+    form, clock = best.form, request.clock
     if start is not None:
-        search.offer(start)
-    if problem._clusters.overlap:
-        yield from _overlap_heuristics(search, request, start)
+        best.offer(form.chosen(start))
+        best.offer_resources(start)
+    if form.clusters.overlap:
+        yield from _overlap_heuristics(best, request, start)
     else:
-        lagrangian_matching(search, clock)
-        if problem._restrictions.rows and not search.done:
-            search.offer_greedy(clock)
-            rematcher = Rematcher(
-                problem, search.utility.best(search.shadow)[1], search.shadow, np.random.default_rng(request.seed)
-            )
-            if search.allocation is not None:
-                rematcher.resume(search.allocation.subframe, clock)
+        lagrangian_matching(best, clock)
+        if form.rules and not best.done:
+            best.offer_greedy(clock)
+            rematcher = Rematcher(form, best.shadow, np.random.default_rng(request.seed))
+            if best.chosen is not None:
+                rematcher.resume(best.chosen.id, clock)
                 rematcher.improve(clock.share(0.25))
-                search.offer(rematcher.allocation)
+                best.offer_resources(rematcher.ids)
 
 
-def _overlap_heuristics(search: Incumbent, request: Request, start: Allocation | None) -> Iterator[None]:
-    problem, clock, rng = search.problem, request.clock, np.random.default_rng(request.seed)
+def _overlap_heuristics(best: Incumbent, request: Request, start: Ints | None) -> Iterator[None]:
+    form, clock, rng = best.form, request.clock, np.random.default_rng(request.seed)
     shadow = 0.0
-    if problem._budget_w is not None:  # the price if everyone had their favourite subframe
-        favourite = search.utility.best()[1].argmax(axis=1)
-        shadow = with_power(problem, with_subchannels(problem, favourite))[1]
-    weights = search.utility.best(shadow)[1]
-    search.offer_prices(search.prices, shadow, weights)
-    rematcher = Rematcher(problem, weights, shadow, rng)
+    if form.budget is not None:  # the price if everyone had their favourite subframe
+        favourite = form.menu.by_subframe(form.menu.value).argmax(axis=1)
+        shadow = within_budget(form, form.menu.best_in(favourite, form.menu.value))[1]
+    rematcher = Rematcher(form, shadow, rng)
+    weights = rematcher.weights
+    best.offer_prices(best.prices, shadow, weights)
     rematcher.build(clock)
-    search.offer(rematcher.allocation)
-    if search.allocation is None:
-        search.offer_greedy(clock)
+    best.offer_resources(rematcher.ids)
+    if best.chosen is None:
+        best.offer_greedy(clock)
     yield
-    _count_subframes(search, clock.share(0.25, at_most=0.03))
+    _count_subframes(best, clock.share(0.25, at_most=0.03))
     yield
     if start is not None:
-        rematcher.resume(start.subframe, clock)
+        rematcher.resume(start, clock)
         rematcher.improve(clock.share(0.25))
-        search.offer(rematcher.allocation)
+        best.offer_resources(rematcher.ids)
         yield
 
-    pricing = SubframePrices(problem, weights)
+    pricing = SubframePrices(form, weights)
     for effort in _EFFORTS:
         prices = pricing.cool(min(effort, 16), clock.share(0.6))
-        search.offer_prices(prices, shadow, weights)
+        best.offer_prices(prices, shadow, weights)
         yield
         for annealed in (False, True) if effort == 1 else (True,):
             rematcher.build(clock, *(pricing.anneal(effort, clock.share(0.7), rng) if annealed else (None, prices)))
             rematcher.improve(clock)
-            search.offer(rematcher.allocation)
+            best.offer_resources(rematcher.ids)
             yield
-        _count_subframes(search, clock.share(0.25, at_most=0.1 * effort))
+        _count_subframes(best, clock.share(0.25, at_most=0.1 * effort))
         yield
-        priced = weights - problem._clusters.incidence.T @ search.prices
+        priced = weights - form.clusters.of_vehicle @ best.prices
         regret = priced.max(axis=1, keepdims=True) - priced
-        if ((regret <= search.priced_bound - search.value) & (regret < np.inf)).sum() <= EASY_CORE:
+        if ((regret <= best.priced_bound - best.value) & (regret < np.inf)).sum() <= EASY_CORE:
             return
 
 
-def _count_subframes(search: Incumbent, clock: Clock) -> None:
-    if search.allocation is None:
-        search.reason = packing_shortage(search.problem, clock)
-        search.infeasible = search.reason is not None
+def _count_subframes(best: Incumbent, clock: Clock) -> None:
+    if best.chosen is None:
+        best.reason = packing_shortage(best.form, clock)
+        best.infeasible = best.reason is not None
 
 
-def _joined(problem: Problem, groups: list[Ints], searches: list[Incumbent], clock: Clock) -> Answer:
-    total = sum(max(search.bound, search.value) for search in searches)
-    bound = problem._sign * total if np.isfinite(total) else None
+def _joined(form: Form, groups: list[Ints], incumbents: list[Incumbent], clock: Clock) -> Answer:
+    total = sum(max(best.bound, best.value) for best in incumbents)
+    bound = form.sign * total if np.isfinite(total) else None
     reason = GAP_REACHED
-    if not all(search.done for search in searches):
-        reason = next((s.reason for s in searches if s.reason and not s.done and not clock.expired), clock.why_stopped)
-    found = [search.allocation for search in searches if search.allocation is not None]
-    if len(found) < len(searches):
+    if not all(best.done for best in incumbents):
+        reason = next(
+            (s.reason for s in incumbents if s.reason and not s.done and not clock.expired), clock.why_stopped
+        )
+    found = [
+        ids_in_whole(form, vehicles, best.chosen.id)
+        for vehicles, best in zip(groups, incumbents, strict=True)
+        if best.chosen is not None
+    ]
+    if len(found) < len(incumbents):
         return Answer("unknown", bound=bound, reason=reason)
-    order = np.argsort(np.concatenate(groups))
-    allocation = Allocation(*(np.concatenate(part)[order] for part in zip(*found, strict=True) if part[0] is not None))
-    if not all(search.proved for search in searches):
-        return Answer("feasible", allocation, bound, reason)
-    return Answer("optimal", allocation, bound)
+    chosen = form.chosen(np.concatenate(found))
+    if all(best.proved for best in incumbents):
+        return Answer("optimal", chosen, bound)
+    return Answer("feasible", chosen, bound, reason)

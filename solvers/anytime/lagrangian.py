@@ -1,4 +1,4 @@
-"""Disjoint clusters: price the power budget, and what is left is a matching."""
+"""Disjoint clusters: price the budget, and what is left is a matching."""
 
 import math
 
@@ -6,36 +6,38 @@ import numpy as np
 
 from v2vopt.solvers.anytime.incumbent import Incumbent
 from v2vopt.solvers.common.clock import Clock
-from v2vopt.solvers.matching.graph import match_clusters, subframe_prices, with_subchannels
+from v2vopt.solvers.matching.graph import match_clusters, subframe_prices
 
 _MAX_ROUNDS = 40
 
 
-def lagrangian_matching(search: Incumbent, clock: Clock) -> None:
-    """Match at a shadow price, fit the powers to the budget, and try that fit's own price next.
+def lagrangian_matching(best: Incumbent, clock: Clock) -> None:
+    """Match at a shadow price, share out the budget, and try that fit's own price next.
 
     Side constraints are left out, so the bound holds, and a matching counts only if it keeps them anyway.
     """
-    problem, budget = search.problem, search.problem._budget_w
+    form, menu, budget = best.form, best.form.menu, best.form.budget
     shadow, low, high = 0.0, 0.0, math.inf
     for _ in range(_MAX_ROUNDS):
-        power, weights = search.utility.best(shadow)
-        subframe = match_clusters(problem, weights)
+        net = form.net_value(shadow)
+        weights = menu.by_subframe(net)
+        subframe = match_clusters(form, weights)
         if subframe is None:
-            search.infeasible = True
+            best.infeasible = True
             return
-        search.offer_prices(subframe_prices(problem, weights, subframe), shadow, weights)
-        wanted = search.offer(with_subchannels(problem, subframe))
-        if budget is None or power is None or search.done or clock.expired:
+        best.offer_prices(subframe_prices(form.clusters, weights, subframe), shadow, weights)
+        wanted = best.offer_resources(menu.best_in(subframe, net))
+        if budget is None or best.done or clock.expired:
             break
         if math.isclose(wanted, shadow, rel_tol=1e-9):  # this matching is best at its own price: the dual optimum
             break
-        low, high = (shadow, high) if power[np.arange(len(power)), subframe].sum() > budget else (low, shadow)
+        low, high = (shadow, high) if wanted > shadow else (low, shadow)
         if high <= low * (1 + 1e-6):
             break
         shadow = wanted if low < wanted < high else (low + high) / 2 if high < math.inf else 2 * low + 1
 
-    if budget is not None and search.allocation is None:
-        thrifty = match_clusters(problem, -search.utility.least_power())
+    if budget is not None and best.chosen is None:
+        saving = np.where(menu.value > -np.inf, -budget.draw, -np.inf)
+        thrifty = match_clusters(form, menu.by_subframe(saving))
         if thrifty is not None:
-            search.offer(with_subchannels(problem, thrifty))
+            best.offer_resources(menu.best_in(thrifty, saving))

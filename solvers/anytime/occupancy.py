@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.support.arrays import TOLERANCE, Ints, Mask
+from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Ints, Mask
 
 
 class Occupancy:
@@ -13,34 +13,33 @@ class Occupancy:
     one vehicle at a time, and for a whole cluster where the rows are per subframe.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        n, s, _ = problem.shape
-        self.problem = problem
+    def __init__(self, form: Form) -> None:
+        n, s, _ = form.shape
+        self._subchannels = form.menu.value.shape[2]  # one, if no row tells them apart
         self.subframe, self.subchannel = np.full(n, -1), np.full(n, -1)
-        self._clusters_of = problem._clusters.incidence.T.tocsr()
-        self._users = np.zeros((len(problem.cluster_names), s + 1), dtype=np.float32)  # the last is for -1
+        self._clusters_of = form.clusters.of_vehicle
+        self._users = np.zeros((len(form.clusters.members), s + 1), dtype=np.float32)  # the last is for -1
         self._memberships: dict[bytes, tuple[Ints, np.ndarray]] = {}
-        self.packing = [b for blocks in problem._restrictions.rows.values() for b in blocks if b.is_packing]
+        self.packing = [b for rule in form.rules for b in rule.blocks if b.is_packing]
         self.has_rows_across_subframes = any(1 not in block.axes for block in self.packing)
         self._loads = [np.zeros(block.upper.size) for block in self.packing]
-        self._counts = [block.counts(n) for block in self.packing]
+        self._counts = [block.counted(n) for block in self.packing]
 
     def place(self, vehicles: Ints, subframe: Ints, subchannel: Ints) -> None:
         """Seat vehicles that have no resource, each in a different subframe or at -1."""
         self.subframe[vehicles], self.subchannel[vehicles] = subframe, subchannel
         self._count(vehicles, +1)
 
-    def place_if_open(self, vehicle: int, subframe: int) -> None:
+    def place_if_open(self, vehicle: int, subframe: int, value: Floats) -> None:
         """Seat a vehicle on the best subchannel of a free subframe that the packing rows still have room for."""
-        usable, k = self.problem._restrictions.usable, self.problem.shape[2]
-        fits = np.ones(k, dtype=bool) if usable is None else usable[vehicle, subframe].copy()
+        k, fits = self._subchannels, value > -np.inf
         edges = np.full(k, vehicle), np.full(k, subframe), np.arange(k)
         for block, load, counts in zip(self.packing, self._loads, self._counts, strict=True):
             if counts[vehicle]:
                 row, weights = block.entries(*edges)
                 fits &= load[row] + weights <= block.upper.ravel()[row] * (1 + TOLERANCE)
         if fits.any():
-            best = np.where(fits, self.problem.rates[vehicle, subframe], -np.inf).argmax()
+            best = np.where(fits, value, -np.inf).argmax()
             self.place(*(axis[best : best + 1] for axis in edges))
 
     def lift(self, vehicles: Ints) -> None:
@@ -60,14 +59,11 @@ class Occupancy:
         return member @ self._users[clusters, :-1] == 0
 
     def open_edges(self, vehicles: Ints) -> Mask:
-        """[vehicle, subframe, subchannel]: free, usable, and within what the packing rows have left."""
-        usable = self.problem._restrictions.usable
-        edges = np.repeat(self.free_subframes(vehicles)[..., None], self.problem.shape[2], axis=2)
-        if usable is not None:
-            edges &= usable[vehicles]
+        """[vehicle, subframe, subchannel]: free, and within what the packing rows have left."""
+        edges = np.repeat(self.free_subframes(vehicles)[..., None], self._subchannels, axis=2)
         for block, load, counts in zip(self.packing, self._loads, self._counts, strict=True):
             if counts[vehicles].any():
-                weights = block.weights_of(vehicles)
+                weights = block.of_vehicles(vehicles).weights[..., : self._subchannels]
                 edges &= weights <= block.on_grid(np.maximum(block.upper.ravel() * (1 + TOLERANCE) - load, 0))
         return edges
 

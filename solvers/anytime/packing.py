@@ -7,16 +7,15 @@ LP needs only 2. This is the fractional chromatic number, found by column genera
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
-from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.support.arrays import listing
+from v2vopt.formulations.compiled.form import Form
 from v2vopt.solvers.common.clock import Clock
 
 _MAX_CELLS = 2e6
 _MAX_ROUNDS = 200
 
 
-def packing_shortage(problem: Problem, clock: Clock) -> str | None:
-    incidence, s = problem._clusters.incidence, problem.shape[1]
+def packing_shortage(form: Form, clock: Clock) -> str | None:
+    incidence, s = form.clusters.incidence, form.shape[1]
     if np.prod(incidence.shape) > _MAX_CELLS or clock.expired:
         return None
     # Vehicles in the same clusters are of one kind, and a subframe holds at most one of them.
@@ -32,9 +31,9 @@ def packing_shortage(problem: Problem, clock: Clock) -> str | None:
             break
         needed = weight @ count / -fullest.mip_dual_bound
         if needed > s * (1 + 1e-5):
-            names = [problem.cluster_names[c] for c in np.flatnonzero(kinds[:, weight > 0].any(axis=1))]
+            names = form.labels.of("cluster", np.flatnonzero(kinds[:, weight > 0].any(axis=1)))
             return (
-                f"clusters {listing(names)} overlap so that {count[weight > 0].sum()} of their vehicles need at "
+                f"clusters {names} overlap so that {count[weight > 0].sum()} of their vehicles need at "
                 f"least {np.ceil(needed * (1 - 1e-5)):.0f} subframes, but there are only {s}"
             )
         patterns.append(fullest.x.round())

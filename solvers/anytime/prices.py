@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Floats
 from v2vopt.solvers.common.clock import Clock
 
@@ -24,13 +24,13 @@ _STEPS_PER_REWARD = 8
 class SubframePrices:
     """Temperatures and rewards are in units of how far a vehicle's subframes differ, so scale is irrelevant."""
 
-    def __init__(self, problem: Problem, weights: Floats) -> None:
+    def __init__(self, form: Form, weights: Floats) -> None:
         regret = weights.max(axis=1, keepdims=True) - weights
         sample = regret.ravel()[:: regret.size // 4001 + 1]
         sample = sample[(sample > 0) & (sample < np.inf)]
         self._unit = float(np.median(sample)) / 2.5 if len(sample) else 1.0
         self._weights = -np.minimum(regret / self._unit, 1e6).astype(np.float32)
-        members = problem._clusters.incidence
+        members = form.clusters.incidence
         self._sum_clusters, self._sum_members = _factored(members)
         # A vehicle in many clusters feels all their prices move, so each must move less.
         depth = members @ members.sum(axis=0) / np.maximum(members.sum(axis=1), 1)

@@ -1,58 +1,22 @@
-"""One call to a solver: what is asked, what comes back, and what it all means on any back end."""
+"""What a back end is, and what a solver's way of ending means on any of them."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from v2vopt.formulations.compiled.linear_form import LinearForm, Rows
+from v2vopt.formulations.compiled.linear_form import LinearForm
 from v2vopt.formulations.support.arrays import Floats, Mask
-from v2vopt.solvers.common.answer import Duals
-from v2vopt.solvers.common.clock import Clock
+from v2vopt.solvers.common.answer import GAP_REACHED, Duals
+from v2vopt.solvers.common.request import Request
 
-GAP_REACHED = "the requested gap was reached"
 NO_VERTEX = "this solver need not end at a vertex, so its fractions say nothing of the LP's vertices"
 INFEASIBLE_OR_UNBOUNDED = "the solver ended with: infeasible or unbounded"
-_PROVED = 1e-9
 _ROUNDING = 1e-12
 # The solvers' own tolerances, in the units of the scaled objective: for cutting off a node, and on a reduced cost.
 _CUTOFF_TOLERANCE, _DUAL_TOLERANCE = 1e-6, 1e-7
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    clock: Clock
-    relax: bool = False
-    gap: float = 0.0
-    seed: int = 0
-    cost: Floats | None = None  # maximised in place of the model's objective, for this call only
-    rows: tuple[Rows, ...] = ()  # added for this call only
-    start: Floats | None = None  # a value for each choice
-    shadows: tuple[float, ...] = ()  # power prices at which to begin an outer approximation
-    is_matching: bool = False  # the root LP is integral, so presolve and heuristics only cost time
-    careful: bool = False
-    trust_infeasible: bool = False  # skip the second opinion without presolve
-    solver: str | None = None  # other than HiGHS
-    options: Mapping[str, Any] = field(default_factory=dict)
-
-    def highs_options(self) -> dict[str, Any]:
-        options: dict[str, Any] = {"random_seed": self.seed % 2**31}
-        if self.relax:
-            options["solver"] = "simplex"  # which ends at a vertex; on a MIP, some versions drop integrality
-        else:
-            options |= {"mip_rel_gap": min(self.gap, 1e9), "mip_abs_gap": _PROVED}
-        if self.relax or self.is_matching or self.careful:
-            options["presolve"] = "off"
-        if self.is_matching and not self.relax:
-            options["mip_heuristic_run_feasibility_jump"] = False
-        if self.careful:
-            options |= {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
-        if self.clock.remaining < math.inf:
-            options["time_limit"] = self.clock.remaining
-        return options | dict(self.options)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +61,7 @@ def outcome(
         """A solver's proof holds only to its tolerances, so its bound is moved out by those."""
         if bound is None or not math.isfinite(bound):
             return None
-        margin = _CUTOFF_TOLERANCE + 2 * _DUAL_TOLERANCE * form.problem.shape[0]
+        margin = _CUTOFF_TOLERANCE + 2 * _DUAL_TOLERANCE * form.source.shape[0]
         margin += abs(bound) * (_ROUNDING if request.solver is None else _DUAL_TOLERANCE)  # GLPK's cutoff is relative
         return (bound + margin if ending.maximise else bound - margin) / scale
 
@@ -134,14 +98,19 @@ def settled(form: LinearForm, request: Request) -> Outcome | None:
 class Backend(ABC):
     """Something that can solve a linear form, and whatever a user has added to it."""
 
-    _form: LinearForm
+    backend: str  # its name
+    linear: LinearForm
 
     @abstractmethod
-    def _run(self, request: Request) -> Outcome: ...
+    def run(self, request: Request) -> Outcome: ...
 
-    def _keeps_objective(self) -> bool:
+    def prepare(self, nonlinear_is_fine: bool) -> LinearForm:
+        """Get ready for a solve, and give the model as it now stands."""
+        return self.linear
+
+    def keeps_objective(self) -> bool:
         return True
 
-    def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
+    def audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
         """A user's constraint that these choices break, and the value of a user's own objective."""
         return None, None

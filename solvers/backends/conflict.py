@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from v2vopt.formulations.compiled.linear_form import LinearForm
-from v2vopt.formulations.compiled.masks import HALF_DUPLEX, ONE_RESOURCE
+from v2vopt.formulations.rules.names import HALF_DUPLEX, ONE_RESOURCE
 from v2vopt.formulations.support.arrays import Ints, listing
-from v2vopt.solvers.backends.backend import Request
 from v2vopt.solvers.backends.highs import irreducible_rows, run_highs
 from v2vopt.solvers.common.clock import Clock
-from v2vopt.solvers.matching.shortage import masks_on
+from v2vopt.solvers.common.request import Request
 
 _SECONDS = 10.0
 
@@ -43,8 +42,8 @@ def describe_conflict(form: LinearForm, clock: Clock) -> str:
         text = f"these rows conflict: {listing(own + [ONE_RESOURCE] * (ONE_RESOURCE in located))}"
     vehicles = _vehicles_of(form, culprits)
     if len(vehicles):
-        text += f"; vehicles involved: {listing((form.problem.vehicles[i] for i in vehicles), 30)}"
-    causes = masks_on(form.problem, vehicles)
+        text += f"; vehicles involved: {form.source.labels.of('vehicle', vehicles, 30)}"
+    causes = form.source.labels.masks_on(vehicles)
     if form.own_bounds is not None:
         causes.append("fixed variables")
     return f"{text}; also limited by {' and '.join(causes)}" if causes else text

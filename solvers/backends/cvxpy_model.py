@@ -10,11 +10,12 @@ from v2vopt.formulations.compiled.linear_form import LinearForm, Rows
 from v2vopt.formulations.compiled.scaling import row_scale
 from v2vopt.formulations.support.arrays import Floats, Ints, Mask
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.solvers.backends.backend import Outcome, Request, outcome, settled
+from v2vopt.solvers.backends.backend import Outcome, outcome, settled
 from v2vopt.solvers.backends.cvxpy_reader import CvxpyReader, check_cvxpy, integer_entries, relaxed
 from v2vopt.solvers.backends.cvxpy_solvers import call
-from v2vopt.solvers.backends.native import FEASIBILITY, Model, items_of, own_rows_changed
+from v2vopt.solvers.backends.native import FEASIBILITY, NativeModel, items_of, own_rows_changed
 from v2vopt.solvers.common.answer import Duals
+from v2vopt.solvers.common.request import Request
 
 
 class _Side(NamedTuple):
@@ -25,24 +26,24 @@ class _Side(NamedTuple):
     sign: int
 
 
-class CvxpyModel(Model):
+class CvxpyModel(NativeModel):
     backend = "cvxpy"
 
     def __init__(self, form: LinearForm) -> None:
         check_cvxpy()
         super().__init__(form)
-        shape = form.columns.shape
+        shape = tuple(form.source.menu.axes.values())
         self._usable = self._on_grid(np.ones(len(form.columns))).reshape(shape)
         self.x = cp.Variable(shape, name="x", boolean=True, bounds=None if self._usable.all() else [0, self._usable])
         self._extras = [cp.Variable(name=extra.name) for extra in form.extras]
-        self._objective = (cp.Maximize if form.maximise else cp.Minimize)(self._linear(form.cost))
+        self._objective = (cp.Maximize if form.maximise else cp.Minimize)(self._sum(form.cost))
         self._own = [(rows, self._sides(rows)) for rows in form.families]
         self._titles: dict[int, str] = {}
         self.native = cp.Problem(self._objective, [side.constraint for _, sides in self._own for side in sides])
 
-    def _linear(self, weights: Floats | sparse.csr_array) -> Any:
+    def _sum(self, weights: Floats | sparse.csr_array) -> Any:
         """weights @ (choices, extras), for a vector or a matrix."""
-        n, cell = len(self._form.columns), self._form.columns.cell
+        n, cell = len(self.linear.columns), self.linear.columns.id
         if isinstance(weights, np.ndarray):
             on_grid, rest = self._on_grid(weights[:n]), weights[n:]
         else:
@@ -61,21 +62,21 @@ class CvxpyModel(Model):
         ):
             if chosen.any():
                 index = np.flatnonzero(chosen)
-                body = self._linear((rows.matrix if chosen.all() else rows.matrix[index]) * scale)
+                body = self._sum((rows.matrix if chosen.all() else rows.matrix[index]) * scale)
                 sides.append(_Side(getattr(body, relation)(limit[index] * scale).set_label(rows.name), index, sign))
         return sides
 
-    def _add(self, constraint: Any, name: str) -> None:
+    def add(self, constraint: Any, name: str) -> None:
         items = items_of(constraint, cp.Constraint, name, "CVXPY")
         self._titles.update({item.id: name for item in items})
         self.native = cp.Problem(self.native.objective, self.native.constraints + items)
 
-    def _set_objective(self, expression: Any, maximise: bool) -> None:
+    def set_objective(self, expression: Any, maximise: bool) -> None:
         if not isinstance(expression, cp.Minimize | cp.Maximize):
             expression = (cp.Maximize if maximise else cp.Minimize)(expression)
         self.native = cp.Problem(expression, self.native.constraints)
 
-    def _keeps_objective(self) -> bool:
+    def keeps_objective(self) -> bool:
         return self.native.objective is self._objective
 
     def _additions(self) -> dict[str, list[Any]]:
@@ -90,19 +91,19 @@ class CvxpyModel(Model):
                 additions.setdefault(name, []).append(constraint)
         return additions
 
-    def _changes(self) -> list[str]:
-        return [repr(name) for name in self._additions()] + ["a new objective"] * (not self._keeps_objective())
+    def changes(self) -> list[str]:
+        return [repr(name) for name in self._additions()] + ["a new objective"] * (not self.keeps_objective())
 
-    def _current_form(self) -> LinearForm:
-        reader = CvxpyReader(self._form, self.x, self._extras)
-        families = [*self._form.families, *(reader.rows(name, items) for name, items in self._additions().items())]
-        return reader.form(families, None if self._keeps_objective() else self.native.objective)
+    def as_written(self) -> LinearForm:
+        reader = CvxpyReader(self.linear, self.x, self._extras)
+        families = [*self.linear.families, *(reader.rows(name, items) for name, items in self._additions().items())]
+        return reader.form(families, None if self.keeps_objective() else self.native.objective)
 
-    def _run(self, request: Request) -> Outcome:
-        trivial = settled(self._form, request)
+    def run(self, request: Request) -> Outcome:
+        trivial = settled(self.linear, request)
         if trivial is not None:
             return trivial
-        objective = self.native.objective if request.cost is None else cp.Maximize(self._linear(request.cost))
+        objective = self.native.objective if request.cost is None else cp.Maximize(self._sum(request.cost))
         scale, staged = self._cost_scale(request), [(rows, self._sides(rows)) for rows in request.rows]
         constraints = [side.constraint for _, sides in self._own + staged for side in sides]
         for name, items in self._additions().items():
@@ -125,17 +126,17 @@ class CvxpyModel(Model):
             problem = cp.Problem(problem.objective.tree_copy(twins), [c.tree_copy(twins) for c in constraints])
         ending = call(problem, request)
         if ending.objective is None:
-            return outcome(self._form, request, ending, scale, None, None)
+            return outcome(self.linear, request, ending, scale, None, None)
         for variable in originals:
             variable.save_value(twins.get(id(variable), variable).value)
-        values = np.ravel(self.x.value)[self._form.columns.cell]
+        values = np.ravel(self.x.value)[self.linear.columns.id]
         values = np.append(values, [0.0 if extra.value is None else extra.value for extra in self._extras])
         duals = None
         if request.relax and all(copy.dual_value is not None for copy in problem.constraints):
             factor = (1 if isinstance(objective, cp.Maximize) else -1) / scale
             pairs = zip(constraints, problem.constraints, strict=True)
             duals = self._duals({original.id: copy.dual_value for original, copy in pairs}, staged, factor)
-        return outcome(self._form, request, ending, scale, values, duals)
+        return outcome(self.linear, request, ending, scale, values, duals)
 
     def _duals(self, by_id: dict[int, Any], staged: list[tuple[Rows, list[_Side]]], factor: float) -> Duals:
         """CVXPY's duals are those of `left <= right` when maximising; `a >= b` is stored as `b <= a`."""
@@ -152,7 +153,7 @@ class CvxpyModel(Model):
                 duals[name] = np.asarray(parts[0]) if len(parts) == 1 else np.concatenate([p.ravel() for p in parts])
         return duals
 
-    def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
+    def audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
         others, solved = self._additions(), self.x.value
         self.x.save_value(self._on_grid(chosen).reshape(self.x.shape))
         try:
@@ -165,6 +166,6 @@ class CvxpyModel(Model):
                     size = max(np.abs(side.value).max() for side in item.args)
                     if self._breaks(name, np.max(item.violation()), size):
                         return f"constraint {name!r} is broken", None
-            return None, None if self._keeps_objective() else float(self.native.objective.value)
+            return None, None if self.keeps_objective() else float(self.native.objective.value)
         finally:
             self.x.save_value(solved)

@@ -15,10 +15,11 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.solvers.backends.backend import Ending, Request, failure
+from v2vopt.solvers.backends.backend import Ending, failure
 from v2vopt.solvers.backends.cvxpy_reader import compiled, offset_of
 from v2vopt.solvers.backends.highs import call_highs
 from v2vopt.solvers.backends.highs_worker import Job
+from v2vopt.solvers.common.request import Request
 
 
 class _Reply(NamedTuple):

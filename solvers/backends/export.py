@@ -44,7 +44,9 @@ def write_form(form: LinearForm, path: PathLike, relax: bool) -> float:
         form = replace(widened(form, form.families, extras, np.append(form.cost, form.offset)), offset=0.0)
 
     highs = load(job_of(form, relax, scale))
-    columns = _indexed("x", form.columns.shape, form.columns.cell) + [identifier(e.name) for e in form.extras]
+    columns = _indexed("x", tuple(form.source.menu.axes.values()), form.columns.id) + [
+        identifier(e.name) for e in form.extras
+    ]
     rows = [name for f in form.families for name in _indexed(identifier(f.name), f.shape, f.cell)]
     for index, name in enumerate(_distinct(columns)):
         highs.passColName(index, name)

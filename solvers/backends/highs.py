@@ -1,5 +1,6 @@
 """The direct back end: a linear form's arrays go straight to HiGHS. The other back ends reach HiGHS here too."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,10 +12,11 @@ from v2vopt.formulations.compiled.linear_form import LinearForm
 from v2vopt.formulations.compiled.scaling import cost_scale, row_scale
 from v2vopt.formulations.support.arrays import Floats, Ints
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.solvers.backends.backend import Backend, Ending, Outcome, Request, outcome, settled
+from v2vopt.solvers.backends.backend import Backend, Ending, Outcome, outcome, settled
 from v2vopt.solvers.backends.highs_runner import run_job
 from v2vopt.solvers.backends.highs_worker import Job, Reply
 from v2vopt.solvers.common.clock import Clock
+from v2vopt.solvers.common.request import Request
 
 _ENDINGS = {
     "kOptimal": "converged",
@@ -27,11 +29,13 @@ _ENDINGS = {
 
 
 class Direct(Backend):
-    def __init__(self, form: LinearForm) -> None:
-        self._form = form
+    backend = "highs"
 
-    def _run(self, request: Request) -> Outcome:
-        return run_highs(self._form, request)
+    def __init__(self, form: LinearForm) -> None:
+        self.linear = form
+
+    def run(self, request: Request) -> Outcome:
+        return run_highs(self.linear, request)
 
 
 def job_of(form: LinearForm, relax: bool, scale: float = 1.0, scale_rows: bool = True) -> Job:
@@ -48,11 +52,28 @@ def job_of(form: LinearForm, relax: bool, scale: float = 1.0, scale_rows: bool =
 
 def call_highs(job: Job, request: Request) -> tuple[Ending, Floats | None, Floats | None]:
     """How HiGHS ended, a value for each column, and a dual for each row."""
-    reply: Reply = run_job(job._replace(options=tuple(request.highs_options().items())), request.clock)
+    reply: Reply = run_job(job._replace(options=tuple(_options(request).items())), request.clock)
     status = str(reply.status)
     kind = _ENDINGS.get(status, status.removeprefix("k"))
     ending = Ending(kind, reply.objective, reply.bound, job.maximise, reply.is_vertex)
     return ending, reply.values, reply.duals if request.relax else None
+
+
+def _options(request: Request) -> dict[str, Any]:
+    options: dict[str, Any] = {"random_seed": request.seed % 2**31}
+    if request.relax:
+        options["solver"] = "simplex"  # which ends at a vertex; on a MIP, some versions drop integrality
+    else:
+        options |= {"mip_rel_gap": min(request.gap, 1e9), "mip_abs_gap": 1e-9}
+    if request.relax or request.is_matching or request.careful:
+        options["presolve"] = "off"
+    if request.is_matching and not request.relax:
+        options["mip_heuristic_run_feasibility_jump"] = False
+    if request.careful:
+        options |= {"mip_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10}
+    if request.clock.remaining < math.inf:
+        options["time_limit"] = request.clock.remaining
+    return options | dict(request.options)
 
 
 def check_options(options: Mapping[str, Any]) -> None:
@@ -76,7 +97,7 @@ def run_highs(form: LinearForm, request: Request) -> Outcome:
     scale = cost_scale(form.cost)
     job = job_of(form, request.relax, scale)
     if request.start is not None and not request.relax:
-        job = job._replace(start=request.start.round())
+        job = job._replace(start=np.isin(form.columns.id, request.start).astype(float))
 
     ending, values, by_row = call_highs(job, request)
     duals = None

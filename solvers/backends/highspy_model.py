@@ -9,47 +9,48 @@ from scipy import sparse
 
 from v2vopt.formulations.compiled.linear_form import Extra, LinearForm, Rows, widened
 from v2vopt.formulations.support.arrays import Floats, Mask
-from v2vopt.solvers.backends.backend import Outcome, Request
+from v2vopt.solvers.backends.backend import Outcome
 from v2vopt.solvers.backends.highs import job_of, run_highs
 from v2vopt.solvers.backends.highs_worker import load
-from v2vopt.solvers.backends.native import FEASIBILITY, Model, items_of, numbered, own_bounds, own_rows_changed
+from v2vopt.solvers.backends.native import FEASIBILITY, NativeModel, items_of, numbered, own_bounds, own_rows_changed
+from v2vopt.solvers.common.request import Request
 
 
-class HighspyModel(Model):
+class HighspyModel(NativeModel):
     backend = "highs"
 
     def __init__(self, form: LinearForm) -> None:
         super().__init__(form)
         self.native = load(job_of(form, relax=False, scale_rows=False))
-        self.x = np.full(form.columns.shape, highspy.highs_linear_expression(), dtype=object)
-        self.x.flat[form.columns.cell] = [highspy.highs_var(i, self.native) for i in range(len(form.columns))]
+        self.x = np.full(tuple(form.source.menu.axes.values()), highspy.highs_linear_expression(), dtype=object)
+        self.x.flat[form.columns.id] = [highspy.highs_var(i, self.native) for i in range(len(form.columns))]
         self._titles: dict[int, str] = {}
         self._values: Floats = np.zeros(0)
 
-    def _add(self, constraint: Any, name: str) -> None:
+    def add(self, constraint: Any, name: str) -> None:
         for item in items_of(constraint, highspy.highs_linear_expression, name, "highspy"):
             self._titles[self.native.addConstr(item).index] = name
 
-    def _set_objective(self, expression: Any, maximise: bool) -> None:
+    def set_objective(self, expression: Any, maximise: bool) -> None:
         self.native.setObjective(expression, highspy.ObjSense.kMaximize if maximise else highspy.ObjSense.kMinimize)
 
-    def _keeps_objective(self) -> bool:
-        return self._has_own_objective(self._current_form())
+    def keeps_objective(self) -> bool:
+        return self._has_own_objective(self.as_written())
 
     def _has_own_objective(self, now: LinearForm) -> bool:
-        own = self._form
+        own = self.linear
         same_cost = np.array_equal(now.cost, np.pad(own.cost, (0, len(now.cost) - len(own.cost))))
         return same_cost and (now.maximise, now.offset) == (own.maximise, own.offset)
 
-    def _changes(self) -> list[str]:
-        now = self._current_form()
-        changes = [repr(rows.name) for rows in now.families[len(self._form.families) :]]
+    def changes(self) -> list[str]:
+        now = self.as_written()
+        changes = [repr(rows.name) for rows in now.families[len(self.linear.families) :]]
         changes += ["a fixed variable"] * (now.own_bounds is not None)
         return changes + ["a new objective"] * (not self._has_own_objective(now))
 
-    def _current_form(self) -> LinearForm:
+    def as_written(self) -> LinearForm:
         self.native.ensureRowwise()
-        lp, form = self.native.getLp(), self._form
+        lp, form = self.native.getLp(), self.linear
         (own_rows, own_columns), n = form.shape, len(form.columns)
         stored = (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
         matrix = sparse.csr_array(stored, shape=(lp.num_row_, lp.num_col_), dtype=float)
@@ -76,8 +77,8 @@ class HighspyModel(Model):
             own_bounds=own_bounds(lower[:n], upper[:n]),
         )
 
-    def _run(self, request: Request) -> Outcome:
-        form = self._current_form()
+    def run(self, request: Request) -> Outcome:
+        form = self.as_written()
         staged = widened(form, request.rows, form.extras, form.cost if request.cost is None else request.cost)
         found = run_highs(
             form, replace(request, rows=staged.families, cost=None if request.cost is None else staged.cost)
@@ -87,12 +88,12 @@ class HighspyModel(Model):
             self.native.setSolution(len(found.values), np.arange(len(found.values), dtype=np.int32), found.values)
         return found
 
-    def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
-        form = self._current_form()
+    def audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
+        form = self.as_written()
         values: Floats = np.append(chosen, self._values[len(chosen) :])
         if (np.abs(values - values.round())[form.bounds(relax=False)[2]] > FEASIBILITY).any():
             return "an integer variable is fractional", None
-        for rows in form.families[len(self._form.families) :]:
+        for rows in form.families[len(self.linear.families) :]:
             total = rows.matrix @ values
             if self._breaks(rows.name, np.maximum(rows.lower - total, total - rows.upper), np.abs(total)):
                 return f"constraint {rows.name!r} is broken", None

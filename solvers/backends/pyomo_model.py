@@ -16,39 +16,42 @@ from v2vopt.formulations.compiled.linear_form import LinearForm, Rows
 from v2vopt.formulations.compiled.scaling import row_scale
 from v2vopt.formulations.support.arrays import Floats, Mask
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.solvers.backends.backend import Outcome, Request, outcome, settled
+from v2vopt.solvers.backends.backend import Outcome, outcome, settled
 from v2vopt.solvers.backends.export import identifier
-from v2vopt.solvers.backends.native import FEASIBILITY, Model, empty_sum, items_of, own_bounds, own_rows_changed
+from v2vopt.solvers.backends.native import FEASIBILITY, NativeModel, empty_sum, items_of, own_bounds, own_rows_changed
 from v2vopt.solvers.backends.pyomo_reader import PyomoReader, unreadable
 from v2vopt.solvers.backends.pyomo_solvers import call
 from v2vopt.solvers.common.answer import Duals
+from v2vopt.solvers.common.request import Request
 
 
-class PyomoModel(Model):
+class PyomoModel(NativeModel):
     backend = "pyomo"
 
     def __init__(self, form: LinearForm) -> None:
         super().__init__(form)
         native = self.native = pyo.ConcreteModel(name="v2vopt")
-        for axis, size in zip(form.columns.axes, form.columns.shape, strict=True):
+        for axis, size in form.source.menu.axes.items():
             native.add_component(f"{axis}s", pyo.RangeSet(0, size - 1))
-        self.x = native.x = pyo.Var(*(native.component(f"{axis}s") for axis in form.columns.axes), domain=pyo.Binary)
+        self.x = native.x = pyo.Var(
+            *(native.component(f"{axis}s") for axis in form.source.menu.axes), domain=pyo.Binary
+        )
         grid = list(self.x.values())
         self._masked = [grid[cell] for cell in np.flatnonzero(self._on_grid(np.ones(len(form.columns))) == 0)]
         for variable in self._masked:
             variable.fix(0)
-        self._choices = [grid[cell] for cell in form.columns.cell.tolist()]
+        self._choices = [grid[cell] for cell in form.columns.id.tolist()]
         for extra in form.extras:
             native.add_component(extra.name, pyo.Var())
         self._variables = self._choices + [native.component(extra.name) for extra in form.extras]
 
         sense = pyo.maximize if form.maximise else pyo.minimize
-        native.objective = pyo.Objective(expr=self._linear(form.cost), sense=sense)
+        native.objective = pyo.Objective(expr=self._sum(form.cost), sense=sense)
         self._objective = (native.objective.expr, sense)
         self._titles: dict[int, str] = {}
         self._own = [self._add_rows(native, rows) for rows in form.families]
 
-    def _linear(self, weights: Floats, columns: Any = None) -> Any:
+    def _sum(self, weights: Floats, columns: Any = None) -> Any:
         if columns is None:
             columns = np.flatnonzero(weights)
             weights = weights[columns]
@@ -67,7 +70,7 @@ class PyomoModel(Model):
         limits = zip((rows.lower * scale).tolist(), (rows.upper * scale).tolist(), strict=True)
         expressions = []
         for start, stop, (lower, upper) in zip(matrix.indptr, matrix.indptr[1:], limits, strict=False):
-            body = self._linear(matrix.data[start:stop] * scale, matrix.indices[start:stop])
+            body = self._sum(matrix.data[start:stop] * scale, matrix.indices[start:stop])
             limited = (lower if lower > -np.inf else None, body, upper if upper < np.inf else None)
             expressions.append(body == upper if lower == upper else limited)
         if rows.shape:
@@ -86,7 +89,7 @@ class PyomoModel(Model):
         block.add_component(attribute, component)
         self._titles[id(component)] = name
 
-    def _add(self, constraint: Any, name: str) -> None:
+    def add(self, constraint: Any, name: str) -> None:
         ranged = isinstance(constraint, tuple) and not any(
             isinstance(c, RelationalExpression | bool) for c in constraint
         )
@@ -108,7 +111,7 @@ class PyomoModel(Model):
                 raise empty_sum(f"a row of {name!r}") from None
             raise InputError(f"Pyomo cannot build {name!r}: {error}") from error
 
-    def _set_objective(self, expression: Any, maximise: bool) -> None:
+    def set_objective(self, expression: Any, maximise: bool) -> None:
         objective = self._active_objective()
         objective.expr, objective.sense = expression, pyo.maximize if maximise else pyo.minimize
 
@@ -118,7 +121,7 @@ class PyomoModel(Model):
             raise InputError(f"the model has {len(active)} active objectives; replace it with model.set_objective()")
         return active[0]
 
-    def _keeps_objective(self) -> bool:
+    def keeps_objective(self) -> bool:
         objective = self._active_objective()
         return objective.expr is self._objective[0] and objective.sense == self._objective[1]
 
@@ -143,19 +146,19 @@ class PyomoModel(Model):
             *np.array([(v.value, v.value) if v.fixed else v.bounds for v in self._choices]).reshape(-1, 2).T
         )
 
-    def _changes(self) -> list[str]:
+    def changes(self) -> list[str]:
         changes = [repr(name) for name in (*self._additions(), *unreadable(self.native))]
         changes += ["a fixed variable"] * (self._own_bounds() is not None)
-        return changes + ["a new objective"] * (not self._keeps_objective())
+        return changes + ["a new objective"] * (not self.keeps_objective())
 
-    def _current_form(self) -> LinearForm:
-        reader = PyomoReader(self.native, self._form, self._variables)
-        families = [*self._form.families, *(reader.rows(name, rows) for name, rows in self._additions().items())]
-        objective = None if self._keeps_objective() else self._active_objective()
+    def as_written(self) -> LinearForm:
+        reader = PyomoReader(self.native, self.linear, self._variables)
+        families = [*self.linear.families, *(reader.rows(name, rows) for name, rows in self._additions().items())]
+        objective = None if self.keeps_objective() else self._active_objective()
         return replace(reader.form(families, objective), own_bounds=self._own_bounds())
 
-    def _run(self, request: Request) -> Outcome:
-        trivial = settled(self._form, request)
+    def run(self, request: Request) -> Outcome:
+        trivial = settled(self.linear, request)
         if trivial is not None:
             return trivial
         scale = self._cost_scale(request)
@@ -168,7 +171,7 @@ class PyomoModel(Model):
             families = self._own + [self._add_rows(stage, rows) for rows in request.rows]
             ending, duals = call(self.native, request)
         if ending.objective is None:
-            return outcome(self._form, request, ending, scale, None, None)
+            return outcome(self.linear, request, ending, scale, None, None)
 
         by_name: Duals | None = None
         if duals is not None:
@@ -180,7 +183,7 @@ class PyomoModel(Model):
                 dual = np.array([duals.get(row, 0.0) for row in component.values()])
                 by_name[rows.name] = rows.spread(dual * row_scale(rows.matrix.data) / scale)
         values = np.array([variable.value or 0.0 for variable in self._variables], dtype=float)
-        return outcome(self._form, request, ending, scale, values, by_name)
+        return outcome(self.linear, request, ending, scale, values, by_name)
 
     @contextmanager
     def _stage(self) -> Iterator[tuple[Any, ExitStack]]:
@@ -197,7 +200,7 @@ class PyomoModel(Model):
     def _stage_objective(self, stage: Any, request: Request, scale: float, undo: ExitStack) -> None:
         objective = self._active_objective()
         if request.cost is not None:
-            stage.objective = pyo.Objective(expr=self._linear(request.cost * scale), sense=pyo.maximize)
+            stage.objective = pyo.Objective(expr=self._sum(request.cost * scale), sense=pyo.maximize)
         elif scale != 1:
             stage.objective = pyo.Objective(expr=scale * objective.expr, sense=objective.sense)
         else:
@@ -237,12 +240,12 @@ class PyomoModel(Model):
 
     def _user_integers(self, others: dict[str, list[Any]]) -> list[Any]:
         expressions = [row.expr for rows in others.values() for row in rows]
-        expressions += [] if self._keeps_objective() else [self._active_objective().expr]
+        expressions += [] if self.keeps_objective() else [self._active_objective().expr]
         found = {id(v): v for expression in expressions for v in identify_variables(expression)}
         return [v for v in found.values() if v.is_integer() and v.parent_component() is not self.x]
 
-    def _audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
-        others, own_objective = self._additions(), self._keeps_objective()
+    def audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
+        others, own_objective = self._additions(), self.keeps_objective()
         if not others and own_objective:
             return None, None
         solved = [variable.value for variable in self._choices]

@@ -13,9 +13,10 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from v2vopt.solvers.backends.backend import Ending, Request, failure
+from v2vopt.solvers.backends.backend import Ending, failure
 from v2vopt.solvers.backends.highs import call_highs
 from v2vopt.solvers.backends.pyomo_reader import read_job
+from v2vopt.solvers.common.request import Request
 
 PyomoDuals = Mapping[Any, float] | None
 

@@ -2,43 +2,46 @@
 
 import numpy as np
 
-from v2vopt.formulations.allocation import Allocation
-from v2vopt.formulations.compiled.reduction import best_rates, best_subchannels
-from v2vopt.formulations.compiled.values import Utility
-from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.support.arrays import Floats
-from v2vopt.solvers.anytime.occupancy import Occupancy
+from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.formulations.support.indexing import best_of_last_axis
 from v2vopt.solvers.common.answer import Answer
 from v2vopt.solvers.common.clock import Clock
-from v2vopt.solvers.power.water_filling import with_power
-from v2vopt.solvers.verify import BUDGET_TOLERANCE, audit
+from v2vopt.solvers.common.knapsack import within_budget
+from v2vopt.solvers.common.request import Request
 
 
-def solve_in_turn(problem: Problem, clock: Clock, rng: np.random.Generator | None = None) -> Answer:
-    """Each vehicle takes its best open resource or, given `rng`, a random open subframe and subchannel."""
-    score = problem.rates
-    if rng is not None:  # the whole part picks the subframe, and the fraction the subchannel
-        score = rng.integers(2**30, size=(*problem.shape[:2], 1)) + rng.random(problem.shape)
-    if problem._restrictions.rows or problem.power is not None:
-        allocation = _choose_edges(problem, score, clock)
-    else:
-        allocation = _choose_subframes(problem, score)
-    allocation, _ = with_power(problem, allocation)
-    fault = audit(problem, allocation).fault
+def solve_greedy(form: Form, request: Request) -> Answer:
+    """Each vehicle takes its best open resource."""
+    return _solve_in_turn(form, best_of_last_axis(form.menu.value)[..., None], request.clock)
+
+
+def solve_random(form: Form, request: Request) -> Answer:
+    """Each vehicle takes a random open subframe, and a random open subchannel of it."""
+    rng, shape = np.random.default_rng(request.seed), form.menu.value.shape[:3]
+    liking = rng.integers(2**30, size=(*shape[:2], 1)) + rng.random(shape)  # the whole part picks the subframe
+    return _solve_in_turn(form, liking[..., None], request.clock)
+
+
+def _solve_in_turn(form: Form, liking: Floats, clock: Clock) -> Answer:
+    # Of the levels on a resource the first that exists is taken, which leaves most of a budget to later vehicles.
+    liking = np.where(form.menu.value > -np.inf, liking, -np.inf)
+    ids = _choose_within_rows(form, liking, clock) if form.side_families else _choose_subframes(form, liking)
+    chosen, _ = within_budget(form, ids)
+    fault = form.fault(chosen)
     if fault:
         reason = clock.why_stopped if clock.expired else f"the heuristic found no valid allocation: {fault}"
         return Answer("unknown", reason=reason)
-    return Answer("feasible", allocation, reason="a heuristic's answer")
+    return Answer("feasible", chosen, reason="a heuristic's answer")
 
 
-def _choose_subframes(problem: Problem, score: Floats) -> Allocation:
+def _choose_subframes(form: Form, liking: Floats) -> Ints:
     """Where only half-duplex ties vehicles together, the choice is between macro-vertices."""
-    usable, (n, s, _) = problem._restrictions.usable, problem.shape
-    of_vehicle = problem._clusters.incidence.tocsc()
-    starts, clusters = of_vehicle.indptr.tolist(), of_vehicle.indices.tolist()
-    barred = [np.zeros(s) for _ in problem.cluster_names]
+    n, s, _ = form.shape
+    starts, clusters = form.clusters.of_vehicle.indptr.tolist(), form.clusters.of_vehicle.indices.tolist()
+    barred = [np.zeros(s) for _ in form.clusters.members]
     subframe = np.full(n, -1)
-    for i, options in enumerate(best_rates(score, usable)):
+    for i, options in enumerate(form.menu.by_subframe(liking).copy()):
         own = [barred[cluster] for cluster in clusters[starts[i] : starts[i + 1]]]
         for row in own:
             options += row
@@ -47,22 +50,27 @@ def _choose_subframes(problem: Problem, score: Floats) -> Allocation:
             subframe[i] = choice
             for row in own:
                 row[choice] = -np.inf
-    return Allocation(subframe, np.where(subframe >= 0, best_subchannels(score, usable, np.arange(n), subframe), -1))
+    return form.menu.best_in(subframe, liking)
 
 
-def _choose_edges(problem: Problem, score: Floats, clock: Clock) -> Allocation:
-    """Also keep within the packing rows, and leave each earlier vehicle the least power it needs."""
-    n, grid = problem.shape[0], Occupancy(problem)
-    least: Floats = np.zeros(problem.shape)
-    if problem.power is not None:
-        least = Utility(problem, np.arange(n)[:, None, None], problem.rates).least_power()
-    spare = (problem._budget_w or 1e300) * (1 + BUDGET_TOLERANCE)
-    for i in range(n):
+def _choose_within_rows(form: Form, liking: Floats, clock: Clock) -> Ints:
+    """Each takes the choice it likes best among those that the rows which are caps still have room for."""
+    caps = [family for family in form.families if family.is_cap]
+    rooms = [family.upper * (1 + family.tolerance) for family in caps]
+    ids = []
+    for vehicle in range(form.shape[0]):
         if clock.expired:
             break
-        edges = grid.open_edges(np.array([i]))[0] & (least[i] <= spare)
-        if edges.any():
-            edge = np.unravel_index([np.where(edges, score[i], -np.inf).argmax()], edges.shape)
-            grid.place(np.array([i]), *edge)
-            spare -= least[i][edge].item()
-    return Allocation(grid.subframe, grid.subchannel)
+        own = form.menu.choices(form.menu.ids_of(vehicle))
+        appeal = liking.ravel()[own.id]
+        entries = [family.entries(own) for family in caps]
+        for room, (row, choice, weight) in zip(rooms, entries, strict=True):
+            appeal[choice[weight > room[row]]] = -np.inf
+        if appeal.max(initial=-np.inf) == -np.inf:
+            continue
+
+        best = appeal.argmax()
+        ids.append(own.id[best])
+        for room, (row, choice, weight) in zip(rooms, entries, strict=True):
+            room[row[choice == best]] -= weight[choice == best]
+    return np.array(ids, dtype=np.intp)

@@ -1,26 +1,29 @@
 """What a method hands back, before it is verified and becomes a `Result`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from v2vopt.formulations.allocation import Allocation
+from v2vopt.formulations.compiled.choices import Choices
 from v2vopt.formulations.compiled.linear_form import LinearForm
 from v2vopt.formulations.support.arrays import Floats
 
 Duals = dict[str, Floats]
 
 OPTIMALITY = 1e-6  # "optimal" means that no allocation is better by more than this share of the objective
+INTEGRALITY = 1e-6  # a value this near to a whole number is one
+GAP_REACHED = "the requested gap was reached"
 
 
 @dataclass(frozen=True, eq=False)
 class Answer:
     status: str
-    allocation: Allocation | None = None
-    bound: float | None = None  # left out, an optimal answer is its own bound
+    chosen: Choices | None = None
+    bound: float | None = None  # on the objective that users see; left out, an optimal answer is its own bound
     reason: str | None = None
-    objective: float | None = None  # only where the allocation does not give it: an LP's, or a user's own
-    form: LinearForm | None = None
-    values: Floats | None = None  # the solver's, one for each choice of `form`
-    duals: Duals | None = None
+    objective: float | None = None  # only where the choices do not give it: an LP's, or a user's own
+    model: LinearForm | None = None  # if one was solved
+    values: Floats | None = None  # the solver's, one for each choice of `model`
+    duals: Duals | Callable[[], Duals] | None = None  # a function where they take work and are seldom read
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -1,65 +1,59 @@
-"""Proofs of infeasibility that need no solver: too few subframes, or too little power."""
-
-from collections.abc import Iterable
+"""Proofs of infeasibility that need no solver: too few subframes, or too small a budget."""
 
 import numpy as np
 
-from v2vopt.formulations.compiled.masks import POWER_BUDGET
-from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.support.arrays import Ints, listing
+from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.compiled.labels import WHEN_FULL
+from v2vopt.formulations.support.arrays import Ints
 from v2vopt.solvers.matching.assignment import hall_violator
-from v2vopt.solvers.matching.graph import macro_rates, macro_utility, match_clusters
-from v2vopt.solvers.verify import BUDGET_TOLERANCE
+from v2vopt.solvers.matching.graph import match_clusters
 
 
-def find_shortage(problem: Problem) -> str | None:
+def find_shortage(form: Form) -> str | None:
     """Why no allocation exists, if counting shows it."""
-    s, needed = problem.shape[1], ~problem._restrictions.optional
-    clusters = [members[needed[members]] for members in problem._clusters.members]
-    for name, members in zip(problem.cluster_names, clusters, strict=True):
-        if len(members) > s:
-            return (
-                f"cluster {name} has {len(members)} vehicles but there are only {s} subframes; "
-                'overload="best_effort" serves as many as fit'
-            )
-    if problem._restrictions.usable is None and problem.power is None:
-        return None
-    utility = macro_utility(problem, macro_rates(problem))
-    edges = utility.best()[1] > -np.inf
-    for name, members in zip(problem.cluster_names, clusters, strict=True):
-        violator = None if edges[members].all() else hall_violator(edges[members])
-        if violator is not None:
-            return _crowded(problem, name, members[violator[0]], violator[1])
+    return _too_many(form) or _too_few_subframes(form) or _over_budget(form)
 
-    budget = problem._budget_w
+
+def _needed(form: Form) -> list[Ints]:
+    """In each cluster, the vehicles that must be served."""
+    return [members[~form.optional[members]] for members in form.clusters.members]
+
+
+def _too_many(form: Form) -> str | None:
+    s = form.shape[1]
+    for cluster, members in enumerate(_needed(form)):
+        if len(members) > s:
+            name = form.labels.of("cluster", [cluster])
+            return f"cluster {name} has {len(members)} vehicles but there are only {s} subframes; {WHEN_FULL}"
+    return None
+
+
+def _too_few_subframes(form: Form) -> str | None:
+    """Hall's condition: some vehicles of a cluster outnumber the subframes that are open to them."""
+    edges, labels = form.menu.by_subframe(form.menu.value) > -np.inf, form.labels
+    for cluster, members in enumerate(_needed(form)):
+        violator = None if edges[members].all() else hall_violator(edges[members])
+        if violator is None:
+            continue
+        vehicles, subframes = members[violator[0]], violator[1]
+        who = labels.of("vehicle", vehicles, 30)
+        causes = " and ".join(labels.masks_on(vehicles, subframes)) or labels.other_cause
+        if not len(subframes):
+            return f"vehicle {who} has no resource left under {causes}"
+        return (
+            f"the {len(vehicles)} vehicles {who} of cluster {labels.of('cluster', [cluster])} can use only "
+            f"{len(subframes)} subframe{'s' * (len(subframes) > 1)} ({labels.of('subframe', subframes)}) under {causes}"
+        )
+    return None
+
+
+def _over_budget(form: Form) -> str | None:
+    budget, needed = form.budget, ~form.optional
     if budget is None:
         return None
-    least = utility.least_power()
-    subframe = least.argmin(axis=1)
-    if needed.all() and not problem._clusters.overlap:
-        subframe = match_clusters(problem, -least)
-    total = least[np.arange(len(least)), subframe][needed].sum()
-    if total <= budget * (1 + BUDGET_TOLERANCE):
-        return None
-    why = "at the lowest level" if problem._restrictions.floor is None else "to reach their minimum rates"
-    return f"{POWER_BUDGET!r} is {budget:g} W, but {needed.sum()} vehicles need at least {total:.6g} W {why}"
-
-
-def masks_on(problem: Problem, vehicles: Ints, subframes: Iterable[int] = ()) -> list[str]:
-    """The masks that take resources from these vehicles outside these subframes."""
-    outside = np.ix_(vehicles, np.setdiff1d(np.arange(problem.shape[1]), list(subframes)))
-    allowed = problem.allowed[outside]
-    names = [repr(name) for name, mask in problem._restrictions.masks.items() if (allowed & ~mask[outside]).any()]
-    return names if allowed.all() else [*names, "the allowed mask"]
-
-
-def _crowded(problem: Problem, cluster: object, vehicles: Ints, subframes: Ints) -> str:
-    who = listing((problem.vehicles[i] for i in vehicles), 30)
-    causes = " and ".join(masks_on(problem, vehicles, subframes)) or "the minimum rate at the highest power level"
-    if not len(subframes):
-        return f"vehicle {who} has no resource left under {causes}"
-    where = listing(problem.subframe_labels[s] for s in subframes)
-    return (
-        f"the {len(vehicles)} vehicles {who} of cluster {cluster} can use only {len(subframes)} "
-        f"subframe{'s' * (len(subframes) > 1)} ({where}) under {causes}"
-    )
+    saving = form.menu.by_subframe(np.where(form.menu.value > -np.inf, -budget.draw, -np.inf))
+    subframe = saving.argmax(axis=1)
+    if needed.all() and not form.clusters.overlap:
+        subframe = match_clusters(form, saving)
+    least = -saving[np.arange(len(saving)), subframe][needed].sum()
+    return None if least <= budget.cap * (1 + budget.tolerance) else budget.shortfall(needed.sum(), least)

@@ -7,7 +7,7 @@ import v2vopt as vo
 from oracles import ROUTES, allocations, assert_optimal, brute_force, choice_of, random_problem
 from v2vopt.experiments.benchmarks.instances import instance
 from v2vopt.formulations.allocation import Allocation
-from v2vopt.solvers.common.answer import Answer
+from v2vopt.formulations.compiled.choices import Choices
 from v2vopt.solvers.verify import audit
 
 EXACT = [*ROUTES, {"method": "graph"}, {"method": "auto"}, {"method": "exhaustive"}]
@@ -146,9 +146,10 @@ def test_a_mistyped_option_is_refused(backend):
 )
 def test_a_wrong_allocation_is_withheld(subframe, subchannel, fault, monkeypatch):
     problem = vo.Problem(np.ones((2, 3, 2)), allowed=[[1, 1, 0], [1, 1, 1]], constraints=[vo.SubchannelLoad(1)])
-    assert audit(problem, Allocation(np.array([0, 1]), np.array([0, 1]))).fault is None
-    wrong = Answer("optimal", Allocation(np.array(subframe), np.array(subchannel)))
-    monkeypatch.setattr("v2vopt.solvers.solve.solve_anytime", lambda *_: wrong)
+    assert audit(problem, Allocation(*np.array([[0, 1]] * 3))).fault is None
+    served = np.flatnonzero(np.array(subframe) >= 0)
+    wrong = Allocation(served, np.array(subframe)[served], np.array(subchannel)[served])
+    monkeypatch.setattr(Choices, "allocation", lambda *_: wrong)
     result = vo.solve(problem)
     assert (result.status, result.has_allocation) == ("unknown", False)
     assert fault in result.reason

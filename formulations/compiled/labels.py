@@ -1,0 +1,35 @@
+"""The problem's own words for a form's indices, so that solvers can explain themselves without knowing the problem."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from v2vopt.formulations.support.arrays import Ints, Mask, listing
+
+WHEN_FULL = 'overload="best_effort" serves as many as fit'
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    axes: Mapping[str, Sequence[Hashable]]  # "vehicle", "subframe", "subchannel", "cluster" and perhaps "level"
+    allowed: Mask
+    masks: Mapping[str, Mask]  # by the name of the constraint
+    other_cause: str = "the minimum rate at the highest power level"  # of a missing choice, where no mask is
+
+    def of(self, axis: str, indices: Iterable[int], most: int = 12) -> str:
+        return listing((self.axes[axis][i] for i in indices), most)
+
+    def cell(self, name: str, axes: Mapping[str, int], cell: int) -> str:
+        """Such as half_duplex[cluster north, subframe 3]."""
+        if not axes:
+            return name
+        index = zip(axes, np.unravel_index(cell, tuple(axes.values())), strict=True)
+        return f"{name}[{', '.join(f'{a} {self.axes[a][int(i)] if a in self.axes else i}' for a, i in index)}]"
+
+    def masks_on(self, vehicles: Ints, subframes: Iterable[int] = ()) -> list[str]:
+        """The masks that take resources from these vehicles outside these subframes."""
+        outside = np.ix_(vehicles, np.setdiff1d(np.arange(self.allowed.shape[1]), list(subframes)))
+        allowed = self.allowed[outside]
+        names = [repr(name) for name, mask in self.masks.items() if (allowed & ~mask[outside]).any()]
+        return names if allowed.all() else [*names, "the allowed mask"]

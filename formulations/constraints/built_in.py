@@ -1,0 +1,53 @@
+"""What the built-in constraints share: how they read their arguments.
+
+`vehicles` takes indices, or ids where those are text. None means every vehicle.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.rules.constraint import Constraint
+from v2vopt.formulations.support.arrays import Floats, Ints, finite_array, indices
+from v2vopt.formulations.support.errors import InputError
+
+Vehicles = int | str | Iterable[int | str] | None
+Indices = int | Iterable[int] | None
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltIn(Constraint):
+    def __post_init__(self) -> None:
+        # Copies, so that changing a list afterwards, or exhausting an iterator, cannot change a problem.
+        for key, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                value = vars(self)[key] = value.tolist()
+            if isinstance(value, Iterable) and not isinstance(value, str):
+                vars(self)[key] = tuple(value)
+
+    def _vehicles(self, problem: Problem, vehicles: Vehicles) -> Ints:
+        if vehicles is None:
+            return np.arange(problem.shape[0])
+        items = vehicles if isinstance(vehicles, tuple) else (vehicles,)
+        position: dict[Any, int] = {name: i for i, name in enumerate(problem.vehicles) if isinstance(name, str)}
+        for item in items:
+            if isinstance(item, str) and item not in position:
+                raise InputError(f"{self.name}: no vehicle has the id {item!r}")
+        found = [position[item] if isinstance(item, str) else item for item in items]
+        return indices(found, problem.shape[0], f"vehicles of {self.name!r}")
+
+    def _axis(self, chosen: Indices, size: int, axis: str) -> Ints:
+        return np.arange(size) if chosen is None else indices(chosen, size, f"{axis} of {self.name!r}")
+
+    def _spread(self, values: ArrayLike, over: Ints, size: int, rest: float) -> Floats:
+        """`values` at the indices `over`, and `rest` elsewhere."""
+        given = finite_array(values, self.name)
+        if given.shape not in ((), over.shape):
+            raise InputError(f"{self.name} needs one number or {len(over)}, but has {given.size}")
+        spread = np.full(size, rest)
+        spread[over] = given
+        return spread

@@ -1,0 +1,26 @@
+"""Caps on what vehicles use together."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from v2vopt.formulations.constraints.built_in import BuiltIn, Indices
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.rules.constraint import LinearConstraint
+
+
+@dataclass(frozen=True, eq=False)
+class SubchannelLoad(BuiltIn):
+    """sum over i, s of x[i,s,k] <= cap, for each k in `subchannels`."""
+
+    cap: ArrayLike
+    subchannels: Indices = None
+    _: KW_ONLY
+    name: str = "subchannel_load"
+
+    def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
+        k = problem.shape[2]
+        caps = self._spread(self.cap, self._axis(self.subchannels, k, "subchannels"), k, np.inf)
+        return [LinearConstraint(1.0, per="subchannel", upper=caps)]

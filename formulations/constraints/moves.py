@@ -1,0 +1,44 @@
+"""A cap on how many vehicles change their resource between periods."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from v2vopt.formulations.allocation import carry_over
+from v2vopt.formulations.constraints.built_in import BuiltIn
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.rules.constraint import LinearConstraint
+from v2vopt.formulations.support.arrays import whole_number
+
+
+@dataclass(frozen=True, eq=False)
+class MaxMoves(BuiltIn):
+    """sum over i of (1 - x[i, previous resource of i]) <= limit.
+
+    `previous` is a `Result`, whose vehicles are matched by id, or a subframe for each vehicle. With
+    subframes alone, a change of subchannel is no move. New vehicles, and those at -1, move for free.
+    """
+
+    limit: int
+    previous: Any
+    _: KW_ONLY
+    name: str = "max_moves"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # An earlier problem's constraints hold the result before it, and so on back to the first period.
+        result: Any = self.previous
+        if is_dataclass(type(result)) and hasattr(result, "problem"):
+            old = result.problem
+            labels = {name: getattr(old, name) for name in ("vehicles", "subframe_labels", "subchannel_labels")}
+            vars(self)["previous"] = replace(result, problem=type(old)(old.rates, **labels))
+
+    def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
+        limit = whole_number(self.limit, f"limit of {self.name!r}")
+        subframe, subchannel = carry_over(self.previous, problem, f"previous of {self.name!r}")
+        held = np.flatnonzero(subframe >= 0)
+        stays = np.zeros(problem.shape if subchannel is not None else (*problem.shape[:2], 1))
+        stays[held, subframe[held], 0 if subchannel is None else subchannel[held]] = 1
+        return [LinearConstraint(-stays, upper=limit - len(held))]

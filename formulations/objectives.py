@@ -1,0 +1,61 @@
+"""The objectives. Each says what a rate and a power are worth; the compiler turns that into the choices' values."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import lambertw
+
+from v2vopt.formulations.support.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Maximise the sum of the vehicles' utilities.
+
+    Attributes:
+        utility: Of a rate and a power. It does not fall as the rate grows, and is -inf where a rate is unusable.
+        best_power: The power that maximises utility - price * power, where the rate is
+            `mbps_per_nat` * log(1 + gain * power). Its arguments are gain, price and mbps_per_nat.
+        sign: -1 if the result reports the opposite of the sum, as something to minimise.
+        worst_first: Raise the worst rate as far as it goes, before the sum counts.
+    """
+
+    utility: Callable[[Floats, Floats | float], Floats]
+    best_power: Callable[[Floats, Floats | float, float], Floats]
+    sign: int = 1
+    worst_first: bool = False
+
+
+def _rate(rate: Floats, power: Floats | float) -> Floats:
+    return rate
+
+
+def _log_rate(rate: Floats, power: Floats | float) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(rate, 0))
+
+
+def _saved_power(rate: Floats, power: Floats | float) -> Floats:
+    return np.zeros(rate.shape) - power
+
+
+def _water_level(gain: Floats, price: Floats | float, mbps_per_nat: float) -> Floats:
+    return mbps_per_nat / price - 1 / gain
+
+
+def _fair_power(gain: Floats, price: Floats | float, mbps_per_nat: float) -> Floats:
+    """It solves u log u = gain / price, where u = 1 + gain * power."""
+    return np.expm1(lambertw(gain / price).real) / gain
+
+
+def _no_power(gain: Floats, price: Floats | float, mbps_per_nat: float) -> Floats:
+    return np.zeros(gain.shape)
+
+
+OBJECTIVES = {
+    "sum_rate": Objective(_rate, _water_level),
+    "max_min": Objective(_rate, _water_level, worst_first=True),
+    "proportional_fair": Objective(_log_rate, _fair_power),
+    "min_power": Objective(_saved_power, _no_power, sign=-1),
+}

@@ -1,0 +1,33 @@
+"""Two array operations that NumPy does slowly or not at all."""
+
+import numpy as np
+
+from v2vopt.formulations.support.arrays import Floats, Ints
+
+_CACHE_ENTRIES = 1 << 17
+_SHORT = 16
+
+
+def best_of_last_axis(array: Floats) -> Floats:
+    """array.max(axis=-1). On a short axis, passes over blocks that fit the cache are several times faster."""
+    length = array.shape[-1]
+    if length == 1:
+        return array[..., 0]
+    if length > _SHORT:
+        return array.max(axis=-1)
+    rows = array.reshape(-1, length)
+    best = np.empty(len(rows), dtype=array.dtype)
+    step = _CACHE_ENTRIES // length
+    for start in range(0, len(rows), step):
+        block, out = rows[start : start + step], best[start : start + step]
+        np.maximum(block[:, 0], block[:, -1], out=out)
+        for column in range(1, length - 1):
+            np.maximum(out, block[:, column], out=out)
+    return best.reshape(array.shape[:-1])
+
+
+def entries_of_rows(starts: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """For each entry in these rows of a CSR matrix: the position of its row in `rows`, and its own in the matrix."""
+    count = starts[rows + 1] - starts[rows]
+    position = np.repeat(np.arange(len(rows)), count)
+    return position, np.arange(len(position)) + (starts[rows + 1] - count.cumsum())[position]

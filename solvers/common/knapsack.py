@@ -1,0 +1,53 @@
+"""Share a budget between vehicles whose resources are settled."""
+
+import numpy as np
+
+from v2vopt.formulations.compiled.choices import Choices
+from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.support.arrays import Floats, Ints
+
+
+def within_budget(form: Form, ids: Ints) -> tuple[Choices, float]:
+    """Choices on the same resources that use the budget well, and its shadow price.
+
+    Between levels this is a multiple-choice knapsack, and is filled greedily: every vehicle starts at its least
+    level, and the step that gains most for what it draws is taken while one fits.
+    """
+    menu, budget, ids = form.menu, form.budget, np.sort(ids)
+    if form.concave is not None:
+        return form.concave.shared(menu.choices(ids))
+    if budget is None and menu.levels == 1:
+        return menu.choices(ids), 0.0
+
+    levels = (ids - ids % menu.levels)[:, None] + np.arange(menu.levels)
+    value, each = menu.value.ravel()[levels], np.arange(len(ids))
+    level, shadow = value.argmax(axis=1), 0.0
+    if budget is not None and (value[each, level] > -np.inf).all():
+        draw = budget.draw[np.unravel_index(levels, budget.draw.shape)]
+        if draw[each, level].sum() > budget.cap:
+            level, shadow = _fill(value, draw, budget.cap)
+    return menu.choices(levels[each, level]), shadow
+
+
+def _fill(value: Floats, draw: Floats, cap: float) -> tuple[Ints, float]:
+    """Each vehicle's level; and the least price at which all would keep to the cap by themselves."""
+    each = np.arange(len(value))
+
+    def best_at(shadow: float) -> Ints:
+        return (value - shadow * draw).argmax(axis=1)
+
+    limit = max(cap, draw[each, best_at(2.0**100)].sum())
+    low, high = -60.0, 100.0
+    for _ in range(52):
+        middle = (low + high) / 2
+        low, high = (low, middle) if draw[each, best_at(2.0**middle)].sum() <= limit else (middle, high)
+
+    level = best_at(2.0**high)
+    while True:
+        extra = draw - draw[each, level][:, None]
+        fits = (extra > 0) & (extra <= cap - draw[each, level].sum())
+        gain = np.where(fits, value - value[each, level][:, None], 0.0)
+        vehicle, step = np.unravel_index((gain / np.where(fits, extra, 1)).argmax(), gain.shape)
+        if gain[vehicle, step] <= 0:
+            return level, 2.0**high
+        level[vehicle] = step

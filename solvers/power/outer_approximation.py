@@ -1,0 +1,59 @@
+"""A continuous power budget on a linear back end, by outer approximation (Kelley's cutting planes).
+
+The value of a shared budget is concave, so it lies under each of its tangents. The model holds a few of them, and
+after each solve gains the one at that answer's own shadow price, until the model's value is the true one.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from v2vopt.formulations.compiled.listing import tangents
+from v2vopt.formulations.rules.names import POWER_BUDGET, TANGENT
+from v2vopt.solvers.backends.backend import Backend
+from v2vopt.solvers.backends.checked import checked_call
+from v2vopt.solvers.common.answer import GAP_REACHED, OPTIMALITY, Answer, Duals, relative_gap
+from v2vopt.solvers.common.request import Request
+
+_MAX_TANGENTS = 200
+_CUTS = f"further {TANGENT}s"
+
+
+def solve_by_tangents(backend: Backend, request: Request) -> Answer:
+    model, form = backend.linear, backend.linear.source
+    budget = form.concave
+    assert budget is not None
+    shadows = [] if request.start is None else [budget.shared(form.menu.choices(request.start))[1]]
+    best, best_value, bound = None, -np.inf, np.inf
+    for _ in range(_MAX_TANGENTS):
+        cuts = (replace(tangents(budget, model.columns, shadows), name=_CUTS),) if shadows else ()
+        answer = checked_call(backend, replace(request, rows=request.rows + cuts))
+        bound = min(bound, np.inf if answer.bound is None else answer.bound)
+        if answer.values is None:
+            break
+
+        used = answer.values > 1e-12
+        choices, shadow = budget.shared(form.menu.choices(model.columns.id[used]), answer.values[used])
+        value = float(answer.values[used] @ choices.value)
+        if value > best_value:
+            objective = value if answer.chosen is None else None
+            best, best_value = replace(answer, objective=objective, duals=_true_duals(answer, shadow)), value
+        if relative_gap(best_value, max(bound, best_value)) <= max(request.gap, OPTIMALITY) or shadow in shadows:
+            break
+        shadows.append(shadow)
+    if best is None:
+        return answer
+
+    bound = max(bound, best_value)
+    if relative_gap(best_value, bound) <= OPTIMALITY or (shadow in shadows[:-1] and answer.status == "optimal"):
+        return replace(best, status="optimal", bound=bound, reason=None)
+    reason = answer.reason or (request.clock.why_stopped if request.clock.expired else GAP_REACHED)
+    return replace(best, status="feasible", bound=bound if bound < np.inf else None, reason=reason)
+
+
+def _true_duals(answer: Answer, shadow: float) -> Duals | None:
+    """The tangents stand for the budget, so their price is the budget's."""
+    if not isinstance(answer.duals, dict):
+        return None
+    duals = {name: dual for name, dual in answer.duals.items() if name not in (TANGENT, _CUTS)}
+    return duals | {POWER_BUDGET: np.asarray(duals[POWER_BUDGET] + shadow)}

@@ -1,0 +1,31 @@
+"""A bound on the sum rate that ignores half-duplex."""
+
+import numpy as np
+
+from v2vopt.formulations.compiled.masks import restrict
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.solvers.matching.assignment import match
+
+
+def unconstrained_bound(problem: Problem) -> float:
+    """The best sum rate if vehicles of a cluster may share a subframe, though not a resource.
+
+    It keeps the masks, drops all other constraints, and counts a vehicle in its first cluster only, so no
+    allocation has a higher sum rate. It is -inf if even then some vehicle cannot be served.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, not a {type(problem).__name__}")
+    usable, n = restrict(problem).usable, problem.shape[0]
+    weights = (problem.rates if usable is None else np.where(usable, problem.rates, -np.inf)).reshape(n, -1)
+    if problem.overload == "best_effort":  # staying silent is worth 0
+        weights = np.hstack([weights, np.zeros((n, max(map(len, problem.clusters))))])
+
+    rates = np.full(n, np.nan)
+    for cluster in problem.clusters:
+        members = np.array([i for i in cluster if np.isnan(rates[i])], dtype=np.intp)
+        resource = match(weights[members])
+        if resource is None:
+            return -np.inf
+        rates[members] = weights[members, resource]
+    return float(rates.sum())
