@@ -104,14 +104,16 @@ class Channel:
         share = from_db(self.emission_db(away)) + from_db(_CARRIER_AND_IMAGE_DB) * (image.astype(int) + carrier)
         return np.where(np.eye(k, dtype=bool), 1.0, share.reshape(k, k, width).mean(axis=2))
 
-    @property
-    def _sigma_db(self) -> float:
-        if self.shadowing_db is not None:
-            return self.shadowing_db
-        return _LOG_DISTANCE[self.model][3] if self.model in _LOG_DISTANCE else 3.0
 
-    def _snr_db(self, distance_m: ArrayLike) -> Floats:
-        return self.tx_dbm + 2 * self.antenna_gain_dbi - self.noise_dbm - self.path_loss_db(distance_m)
+def spread_db(channel: Channel) -> float:
+    """The standard deviation of the shadowing."""
+    if channel.shadowing_db is not None:
+        return channel.shadowing_db
+    return _LOG_DISTANCE[channel.model][3] if channel.model in _LOG_DISTANCE else 3.0
+
+
+def mean_snr_db(channel: Channel, distance_m: ArrayLike) -> Floats:
+    return channel.tx_dbm + 2 * channel.antenna_gain_dbi - channel.noise_dbm - channel.path_loss_db(distance_m)
 
 
 def as_channel(channel: Channel | str) -> Channel:
@@ -123,9 +125,9 @@ def links(
 ) -> tuple[Floats, Floats]:
     """[sender, receiver]: the distance, and the received power over the noise. No seed means no shadowing."""
     distance = cdist(positions[senders], positions[receivers])
-    snr_db = channel._snr_db(distance)
-    if seed is not None and channel._sigma_db:
-        snr_db += channel._sigma_db * pair_normals(senders[:, None], receivers, seed)
+    snr_db = mean_snr_db(channel, distance)
+    if seed is not None and spread_db(channel):
+        snr_db += spread_db(channel) * pair_normals(senders[:, None], receivers, seed)
     return distance, from_db(snr_db)
 
 

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from v2vopt.formulations.support.arrays import Floats, Ints
-from v2vopt.scenarios.radio.channel import Channel, from_db
+from v2vopt.scenarios.radio.channel import Channel, from_db, mean_snr_db, spread_db
 
 _RINGS = 20  # of link length, finer near the sender
 _INR_DB = np.arange(-20, 90, 0.5)  # interference over noise; the lowest counts as none
@@ -44,8 +44,10 @@ class PairCosts:
         shape = (len(members), _RINGS * len(weight))
         self._links = sparse.csr_array((weight[receiver].astype(np.float32), column, rows), shape)
 
-        margin = channel._snr_db(range_m * ((np.arange(_RINGS)[:, None] + 0.5) / _RINGS) ** 2) - channel.threshold_db
-        sigma, inr = max(channel._sigma_db, _LEAST_SPREAD_DB), from_db(_INR_DB) * (_INR_DB[0] < _INR_DB)
+        margin = (
+            mean_snr_db(channel, range_m * ((np.arange(_RINGS)[:, None] + 0.5) / _RINGS) ** 2) - channel.threshold_db
+        )
+        sigma, inr = max(spread_db(channel), _LEAST_SPREAD_DB), from_db(_INR_DB) * (_INR_DB[0] < _INR_DB)
         # The interferer's shadowing counts as far as it, rather than the noise, is what the receiver hears.
         decoded = ndtr((margin - 10 * np.log10(1 + inr)) / (sigma * np.hypot(1, inr / (1 + inr))))
         self._alone = decoded[:, 0].astype(np.float32)
@@ -60,7 +62,7 @@ class PairCosts:
         leakage, other = self._channel.leakage(subchannels), ~np.eye(subchannels, dtype=bool)
         amplitude = np.sqrt((leakage + leakage.T) / 2)
         least, most = (amplitude[other].min(), amplitude[other].max()) if subchannels > 1 else (1.0, 1.0)
-        inr_db = self._channel._snr_db(self._distance.T).astype(np.float32)
+        inr_db = mean_snr_db(self._channel, self._distance.T).astype(np.float32)
         apart = cdist(self._own, self._own)
         ring = np.where(apart <= self._range, self._ring(apart), _RINGS)
 
@@ -68,7 +70,7 @@ class PairCosts:
             leak_db = 20 * np.log10(max(level, 1e-30))
             lost = self._lost(inr_db + np.float32(leak_db))
             # The interferer is a receiver too, and half-duplex takes whatever its own signal left it.
-            left = self._alone - self._loss[:, _level(self._channel._snr_db(0) + leak_db)]
+            left = self._alone - self._loss[:, _level(mean_snr_db(self._channel, 0) + leak_db)]
             lost += np.append(left, np.float32(0))[ring]
             np.fill_diagonal(lost, 0)
             return lost + lost.T
@@ -83,7 +85,7 @@ class PairCosts:
         outside = outside[np.argsort(self._away[outside])[:_MAX_OUTSIDERS]]
         n, grid = len(outside), (subframes, subchannels, -1)
         users = sparse.csc_array((np.ones(n), resource[outside], np.arange(n + 1)), (subframes * subchannels, n))
-        power = users @ from_db(self._channel._snr_db(cdist(self._positions[outside], self._receivers)))
+        power = users @ from_db(mean_snr_db(self._channel, cdist(self._positions[outside], self._receivers)))
         inr = (self._channel.leakage(subchannels).T @ power.reshape(grid)).reshape(power.shape)
         return 2 * self._lost(10 * np.log10(inr.T + 1e-9)).T.reshape(grid)
 

@@ -9,7 +9,7 @@ from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Ints, number, whole_number
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.problems.grid_data import check_size
-from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db, links
+from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db, links, mean_snr_db
 from v2vopt.scenarios.radio.schedule import check_grid, resources_on_grid
 from v2vopt.scenarios.radio.snapshot import Snapshot, check_snapshot
 
@@ -99,7 +99,7 @@ def _sinr(
         power = links(channel, positions, senders, everyone, seed)[1] * (senders[:, None] != everyone)
         heard[:, used] += power.T @ leakage[subchannel[senders]]
 
-    sinr = np.full((n, *grid), from_db(channel._snr_db(range_m)))
+    sinr = np.full((n, *grid), from_db(mean_snr_db(channel, range_m)))
     for vehicle, near in enumerate(neighbours):
         receivers = near[near != vehicle]
         if len(receivers):

@@ -189,7 +189,8 @@ class PyomoModel(NativeModel):
     def _stage(self) -> Iterator[tuple[Any, ExitStack]]:
         """A block for what one solver call adds to the model, and a stack for undoing its other changes."""
         titles = dict(self._titles)
-        stage = self.native._v2vopt_stage = pyo.Block()
+        stage = pyo.Block()
+        self.native.add_component("_v2vopt_stage", stage)
         try:
             with ExitStack() as undo:
                 yield stage, undo

@@ -19,11 +19,10 @@ def checked_limit(time_limit: float | None) -> float | None:
 
 
 class Clock:
-    def __init__(self, seconds: float | None = None, parent: "Clock | None" = None) -> None:
+    def __init__(self, seconds: float | None = None, ctrl_c: list[bool] | None = None) -> None:
         self._start = perf_counter()
         self._deadline = self._start + (math.inf if seconds is None else seconds)
-        self._root: Clock = self if parent is None else parent._root
-        self._interrupted = False
+        self._ctrl_c = [] if ctrl_c is None else ctrl_c  # shared with the clocks for parts of this time
 
     @property
     def elapsed(self) -> float:
@@ -31,7 +30,7 @@ class Clock:
 
     @property
     def interrupted(self) -> bool:
-        return self._root._interrupted
+        return bool(self._ctrl_c)
 
     @property
     def remaining(self) -> float:
@@ -47,7 +46,7 @@ class Clock:
 
     def share(self, fraction: float = 1.0, at_most: float = math.inf) -> "Clock":
         """A clock for a part of the time that is left."""
-        return Clock(min(self.remaining * fraction, at_most), self)
+        return Clock(min(self.remaining * fraction, at_most), self._ctrl_c)
 
     @contextmanager
     def stopped_by_ctrl_c(self) -> Iterator[None]:
@@ -58,7 +57,7 @@ class Clock:
             return
 
         def stop(*_: object) -> None:
-            self._root._interrupted = True
+            self._ctrl_c.append(True)
             signal.signal(signal.SIGINT, usual)
 
         signal.signal(signal.SIGINT, stop)
