@@ -33,7 +33,7 @@ _SETTINGS = (
     functools.partial,
 )
 # By class, the fields that are newer than checkpoint format 1. Each needs a default that changes nothing.
-ADDED_FIELDS: dict[str, tuple[str, ...]] = {}
+ADDED_FIELDS: dict[str, tuple[str, ...]] = {"Problem": ("demand", "priority", "cost"), "LinearConstraint": ("counts",)}
 _MUTATORS = ("append", "extend", "add", "update", "setdefault", "pop")
 
 

@@ -11,7 +11,7 @@ from v2vopt.formulations.support.errors import InputError
 
 
 class Allocation(NamedTuple):
-    """The resources in use, ordered by vehicle, and under power control each vehicle's power."""
+    """The resources in use, ordered by vehicle, subframe and subchannel; and each vehicle's power, if controlled."""
 
     vehicle: Ints
     subframe: Ints
@@ -23,6 +23,13 @@ class Allocation(NamedTuple):
         """An index into an array of [vehicle, subframe, subchannel]."""
         return self.vehicle, self.subframe, self.subchannel
 
+    @property
+    def widths(self) -> Ints:
+        """For each resource, how many subchannels its transmission has."""
+        key = self.vehicle * (self.subframe.max(initial=0) + 1) + self.subframe
+        _, transmission, count = np.unique(key, return_inverse=True, return_counts=True)
+        return count[transmission]
+
 
 def by_id(wanted: Sequence[Hashable], ids: Sequence[Hashable], subframe: Ints, subchannel: Ints) -> tuple[Ints, Ints]:
     """The resources of `ids`, in the order of `wanted`, with -1 for a vehicle that is not among them."""
@@ -31,22 +38,39 @@ def by_id(wanted: Sequence[Hashable], ids: Sequence[Hashable], subframe: Ints, s
     return np.append(subframe, -1)[source], np.append(subchannel, -1)[source]
 
 
-def carry_over(previous: Any, problem: Problem, name: str) -> tuple[Ints, Ints | None]:
-    """Each vehicle's earlier subframe and subchannel, or -1, from a result or from a list of subframes."""
+def carry_over(previous: Any, problem: Problem, name: str) -> tuple[Allocation, bool]:
+    """An earlier allocation on this problem's vehicles, and whether it has subchannels as well as subframes.
+
+    It comes from a result, matched by id, or from a list with a subframe or -1 for each vehicle.
+    """
     n, s, k = problem.shape
-    subchannel = None
     if hasattr(previous, "problem"):
-        subframe, subchannel = by_id(
-            problem.vehicles, previous.problem.vehicles, previous.subframe, previous.subchannel
-        )
+        earlier = allocation_on(problem.vehicles, previous)
     else:
         given = finite_array(previous, name)
         if given.shape != (n,) or (given % 1).any() or given.min() < -1:
             raise InputError(f"{name} must be a Result, or a subframe (or -1) for each of the {n} vehicles")
-        subframe = given.astype(np.intp)
-    if subframe.max() >= s or (subchannel is not None and subchannel.max() >= k):
+        served = np.flatnonzero(given >= 0)
+        earlier = Allocation(served, given[served].astype(np.intp), np.zeros_like(served))
+    if (earlier.subframe >= s).any() or (earlier.subchannel >= k).any():
         raise InputError(f"{name} uses a resource outside this problem's {s} subframes and {k} subchannels")
-    return subframe, subchannel
+    return earlier, hasattr(previous, "problem")
+
+
+def resources_in_use(result: Any) -> tuple[Ints, Ints, Ints]:
+    """The vehicle, subframe and subchannel of every resource in a result's allocation. It raises if there is none."""
+    served = np.flatnonzero(result.served)
+    row, subframe, subchannel = np.nonzero(result.x[served] > 0.5)[:3]
+    return served[row], subframe, subchannel
+
+
+def allocation_on(wanted: Sequence[Hashable], result: Any) -> Allocation:
+    """A result's resources, for those of its vehicles whose ids are wanted, and numbered as they are there."""
+    position = {vehicle: i for i, vehicle in enumerate(wanted)}
+    vehicle, subframe, subchannel = resources_in_use(result)
+    vehicle = np.array([position.get(name, -1) for name in result.problem.vehicles])[vehicle]
+    order = np.argsort(vehicle, kind="stable")[np.count_nonzero(vehicle < 0) :]
+    return Allocation(vehicle[order], subframe[order], subchannel[order])
 
 
 def resources_of(schedule: Any, n: int) -> tuple[Ints, Ints]:

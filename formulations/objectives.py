@@ -11,18 +11,22 @@ from v2vopt.formulations.support.arrays import Floats
 
 @dataclass(frozen=True)
 class Objective:
-    """Maximise the sum of the vehicles' utilities.
+    """Maximise the sum of the vehicles' utilities, each times its priority.
 
     Attributes:
         utility: Of a rate and a power. It does not fall as the rate grows, and is -inf where a rate is unusable.
+        slope: The utility's derivative by the rate.
         best_power: The power that maximises utility - price * power, where the rate is
             `mbps_per_nat` * log(1 + gain * power). Its arguments are gain, price and mbps_per_nat.
+        formula: The utility in LaTeX.
         sign: -1 if the result reports the opposite of the sum, as something to minimise.
         worst_first: Raise the worst rate as far as it goes, before the sum counts.
     """
 
     utility: Callable[[Floats, Floats | float], Floats]
+    slope: Callable[[Floats], Floats]
     best_power: Callable[[Floats, Floats | float, float], Floats]
+    formula: str
     sign: int = 1
     worst_first: bool = False
 
@@ -40,6 +44,10 @@ def _saved_power(rate: Floats, power: Floats | float) -> Floats:
     return np.zeros(rate.shape) - power
 
 
+def _inverse(rate: Floats) -> Floats:
+    return 1 / np.maximum(rate, 1e-100)
+
+
 def _water_level(gain: Floats, price: Floats | float, mbps_per_nat: float) -> Floats:
     return mbps_per_nat / price - 1 / gain
 
@@ -54,8 +62,8 @@ def _no_power(gain: Floats, price: Floats | float, mbps_per_nat: float) -> Float
 
 
 OBJECTIVES = {
-    "sum_rate": Objective(_rate, _water_level),
-    "max_min": Objective(_rate, _water_level, worst_first=True),
-    "proportional_fair": Objective(_log_rate, _fair_power),
-    "min_power": Objective(_saved_power, _no_power, sign=-1),
+    "sum_rate": Objective(_rate, np.ones_like, _water_level, "r_i"),
+    "max_min": Objective(_rate, np.ones_like, _water_level, "r_i", worst_first=True),
+    "proportional_fair": Objective(_log_rate, _inverse, _fair_power, r"\ln r_i"),
+    "min_power": Objective(_saved_power, np.zeros_like, _no_power, "p_i", sign=-1),
 }

@@ -10,15 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from v2vopt.formulations.clusters import ClustersLike, parse_clusters
+from v2vopt.formulations.demand import Demand, group_by_need
+from v2vopt.formulations.latex import write_latex
 from v2vopt.formulations.objectives import OBJECTIVES
 from v2vopt.formulations.power import PowerControl
-from v2vopt.formulations.rules.blocks import Block
+from v2vopt.formulations.rules.blocks import Block, DenseBlock, blocks_for, on_grid
 from v2vopt.formulations.rules.constraint import Constraint
 from v2vopt.formulations.rules.names import OWN_FAMILIES, unused_name
 from v2vopt.formulations.support.arrays import (
     Floats,
     Mask,
     ReadOnly,
+    finite_array,
     frozen,
     number,
     one_of,
@@ -29,12 +32,13 @@ from v2vopt.formulations.support.errors import InputError
 
 OVERLOADS = ("infeasible", "best_effort")
 BANDWIDTH_HZ = 0.9e6
+ONE_EACH = Demand()
 _MAX_SINR_DB = 300.0
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem(ReadOnly):
-    """Give each vehicle one resource, so that no two vehicles of a cluster share a subframe.
+    """Give each vehicle a grant, by default one resource, so that no two vehicles of a cluster share a subframe.
 
     Args:
         rates: Mbit/s, or any finite weights, as [vehicle, subframe, subchannel]. 2-D means one subchannel.
@@ -47,6 +51,9 @@ class Problem(ReadOnly):
         objective: "sum_rate", "max_min", "proportional_fair" or "min_power".
         overload: "infeasible" demands that all are served. "best_effort" serves as many as possible first.
         subframe_labels, subchannel_labels: What tables, plots and messages call each index.
+        demand: What a grant consists of: widths, periods and retransmissions.
+        priority: A weight for each vehicle's share of the objective. Under "max_min", rate / priority counts.
+        cost: Taken off the objective for each resource in use. It broadcasts to the rates.
     """
 
     rates: Floats
@@ -61,6 +68,9 @@ class Problem(ReadOnly):
     bandwidth_hz: float | None
     power: PowerControl | None
     _clusters: dict[Hashable, tuple[int, ...]]
+    demand: Demand = ONE_EACH
+    priority: Floats | None = None
+    cost: Floats | None = None
 
     def __init__(
         self,
@@ -74,6 +84,9 @@ class Problem(ReadOnly):
         overload: str = "infeasible",
         subframe_labels: Iterable[Hashable] | None = None,
         subchannel_labels: Iterable[Hashable] | None = None,
+        demand: Demand | None = None,
+        priority: ArrayLike | None = None,
+        cost: ArrayLike | None = None,
     ) -> None:
         one_of(objective, list(OBJECTIVES), "objective")
         one_of(overload, OVERLOADS, "overload")
@@ -93,6 +106,9 @@ class Problem(ReadOnly):
             subframe_labels=_labels(subframe_labels, grid.shape[1], "subframe_labels"),
             subchannel_labels=_labels(subchannel_labels, grid.shape[2], "subchannel_labels"),
             _clusters=parse_clusters(clusters, ids),
+            demand=ONE_EACH if demand is None else _demand(demand, grid.shape),
+            priority=None if priority is None else _priority(priority, len(grid), objective),
+            cost=None if cost is None else _cost(cost, grid.shape, flat=np.ndim(rates) == 2),
         )
         self._check_objective(blocks_of(self))
 
@@ -112,6 +128,8 @@ class Problem(ReadOnly):
         bandwidth_hz = number(bandwidth_hz, "bandwidth_hz", above=0)
         if power is not None and not isinstance(power, PowerControl):
             raise InputError(f"power must be a PowerControl, not {power!r}")
+        if np.ndim(keywords.get("cost", 0)) in (1, 2) and real_array(sinr_db, "sinr_db").ndim == 2:
+            keywords["cost"] = np.asarray(keywords["cost"])[..., None]
         sinr, keywords["allowed"] = _grid(sinr_db, keywords.get("allowed"), "sinr_db")
         if sinr.max() > _MAX_SINR_DB:
             raise InputError(f"sinr_db reaches {sinr.max():g} dB. Convert a linear SINR with 10 log10(sinr).")
@@ -132,6 +150,9 @@ class Problem(ReadOnly):
             "overload": self.overload,
             "subframe_labels": self.subframe_labels,
             "subchannel_labels": self.subchannel_labels,
+            "demand": self.demand,
+            "priority": self.priority,
+            "cost": self.cost,
         }
         if "sinr_db" in changes or (self.sinr_db is not None and "rates" not in changes):
             radio: dict[str, Any] = {
@@ -162,6 +183,13 @@ class Problem(ReadOnly):
     def cluster_names(self) -> tuple[Hashable, ...]:
         return tuple(self._clusters)
 
+    def to_latex(self) -> str:
+        """The model as mathematics: an `aligned` environment with one line for each family, and its size."""
+        return write_latex(self, blocks_of(self))
+
+    def _repr_latex_(self) -> str:
+        return f"$$\n{self.to_latex()}\n$$"
+
     def __repr__(self) -> str:
         n, s, k = self.shape
         return (
@@ -174,15 +202,13 @@ class Problem(ReadOnly):
         if self.objective == "min_power":
             if power is None:
                 raise InputError('objective="min_power" needs Problem.from_sinr(..., power=PowerControl())')
-            if not any(block.limits_rate for family in blocks.values() for block in family):
+            limits = [block for family in blocks.values() for block in family if isinstance(block, DenseBlock)]
+            if not any(block.limits_rate for block in limits):
                 raise InputError('objective="min_power" needs a rate to reach: add a MinRate constraint')
             if power.price:
                 raise InputError('a price on power has no meaning with objective="min_power": leave it out')
         if self.objective == "proportional_fair" and (self.rates < 0).any():
             raise InputError('objective="proportional_fair" takes logarithms, so no rate may be negative')
-        continuous = power is not None and power.levels_dbm is None and (power.price or power.budget_w)
-        if self.objective == "max_min" and continuous:
-            raise InputError('objective="max_min" with a power price or budget needs levels_dbm')
 
 
 # A problem's constraints are asked for their rows once, when it is made. A copy asks again.
@@ -197,9 +223,7 @@ def blocks_of(problem: Problem) -> dict[str, list[Block]]:
         found: dict[str, list[Block]] = {}
         for constraint in problem.constraints:
             name = unused_name(constraint.name, {*OWN_FAMILIES, *found})
-            found[name] = [Block.fit(part, problem.shape, name) for part in constraint.linear(problem)]
-            if len({block.axes for block in found[name]}) > 1:
-                raise InputError(f"the parts of constraint {name!r} must all have the same per")
+            found[name] = blocks_for(constraint, problem, name)
         _BLOCKS[problem] = found
     return _BLOCKS[problem]
 
@@ -262,6 +286,31 @@ def _labels(labels: Iterable[Hashable] | None, size: int, name: str) -> tuple[Ha
     if len(counts) < size:
         raise InputError(f"{name} holds {counts.most_common(1)[0][0]!r} more than once")
     return items
+
+
+def _demand(demand: Demand, shape: Any) -> Demand:
+    if not isinstance(demand, Demand):
+        raise InputError(f"demand must be a Demand, such as Demand(subchannels=2); not {demand!r}")
+    group_by_need(demand, shape)
+    return demand
+
+
+def _priority(priority: ArrayLike, n: int, objective: str) -> Floats:
+    given = finite_array(priority, "priority")
+    if given.shape not in ((), (n,)):
+        raise InputError(f"priority needs one number or {n}, but has the shape {given.shape}")
+    if (given < 0).any():
+        raise InputError("priority must not be negative; to charge for a vehicle's resources, use cost=")
+    if objective in ("max_min", "proportional_fair") and not given.all():
+        raise InputError(f'priority must be above 0 with objective="{objective}"')
+    return np.broadcast_to(given, n)
+
+
+def _cost(cost: ArrayLike, shape: Any, flat: bool) -> Floats:
+    """It keeps length 1 on the axes that it does not vary on."""
+    given = finite_array(cost, "cost")
+    given = on_grid(given[..., None] if flat and given.ndim < 3 else given, shape, "cost")
+    return given[..., :1] if (given == given[..., :1]).all() else given
 
 
 def _constraints(constraints: Iterable[Constraint]) -> tuple[Constraint, ...]:

@@ -8,10 +8,12 @@ from v2vopt.formulations.constraints.hidden_node import HiddenNode
 from v2vopt.formulations.constraints.load import SubchannelLoad
 from v2vopt.formulations.constraints.moves import MaxMoves
 from v2vopt.formulations.constraints.placement import Deadline, LatencyWindow, Pin, Reserved
-from v2vopt.formulations.constraints.rates import MinRate
+from v2vopt.formulations.constraints.rates import MinRate, RateWindow
+from v2vopt.formulations.constraints.timing import Precedence, Separation, WindowLoad
+from v2vopt.formulations.demand import Demand
 from v2vopt.formulations.power import PowerControl
 from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.rules.constraint import Constraint, LinearConstraint
+from v2vopt.formulations.rules.constraint import Constraint, LinearConstraint, SparseConstraint
 from v2vopt.formulations.support.errors import InputError, NoAllocationError
 from v2vopt.formulations.unimodularity.check import check_unimodular
 from v2vopt.formulations.unimodularity.verdict import Verdict
@@ -40,6 +42,7 @@ __all__ = [
     "Channel",
     "Constraint",
     "Deadline",
+    "Demand",
     "HiddenNode",
     "InputError",
     "InputWarning",
@@ -52,15 +55,20 @@ __all__ = [
     "Pin",
     "PowerControl",
     "PowerResult",
+    "Precedence",
     "Problem",
+    "RateWindow",
     "Reception",
     "Report",
     "Reserved",
     "Result",
     "Schedule",
+    "Separation",
     "Snapshot",
+    "SparseConstraint",
     "SubchannelLoad",
     "Verdict",
+    "WindowLoad",
     "build",
     "check_unimodular",
     "compare",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from v2vopt.formulations.allocation import resources_in_use
 from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import listing
@@ -36,6 +37,7 @@ class Report:
     graph: Result | None
     unimodularity: Verdict
     _maximise: bool
+    _lp_serves: float | None = None  # the sum of the LP's choices, which is not that of x if a grant is wide
 
     @property
     def integrality_gap(self) -> float | tuple[float, float] | None:
@@ -65,7 +67,7 @@ class Report:
 
         Under "best_effort" the number served comes first, so this is the gap that matters first.
         """
-        relaxed, whole = _served(self.lp), _served(self.ilp)
+        relaxed, whole = self._served(self.lp), self._served(self.ilp)
         if relaxed is None or whole is None:
             return None
         return relaxed - whole if relaxed - whole > INTEGRALITY * relaxed else 0.0
@@ -93,9 +95,7 @@ class Report:
         """Whether every method gave the very same resources. With ties, equally good answers can differ."""
         results = self._results.values()
         return all(result.has_allocation for result in results) and all(
-            np.array_equal(result.subframe, self.ilp.subframe)
-            and np.array_equal(result.subchannel, self.ilp.subchannel)
-            for result in results
+            np.array_equal(resources_in_use(result), resources_in_use(self.ilp)) for result in results
         )
 
     def to_frame(self) -> "pd.DataFrame":
@@ -125,7 +125,7 @@ class Report:
         }
         frame = pd.DataFrame(rows).astype(kinds).set_index("method")
         if self.lp.problem.overload == "best_effort":
-            frame["served"] = np.array([_served(result) for result in self._results.values()], dtype=float)
+            frame["served"] = np.array([self._served(result) for result in self._results.values()], dtype=float)
         return frame
 
     def summary(self) -> str:
@@ -142,6 +142,11 @@ class Report:
     @property
     def _results(self) -> dict[str, Result]:
         return {"lp": self.lp, "ilp": self.ilp} | ({} if self.graph is None else {"graph": self.graph})
+
+    def _served(self, result: Result) -> float | None:
+        if result.has_allocation:
+            return float(result.served.sum())
+        return self._lp_serves if result is self.lp else None
 
     def _table(self) -> "pd.DataFrame":
         frame = self.to_frame().reset_index()
@@ -164,7 +169,7 @@ class Report:
     def _findings(self) -> dict[str, str]:
         findings = {"integrality gap": self._gap_text(), "matrix": str(self.unimodularity)}
         if self.served_gap:
-            counts = f"the LP serves {_served(self.lp):.6g} vehicles, and the ILP {_served(self.ilp):.6g}"
+            counts = f"the LP serves {self._served(self.lp):.6g} vehicles, and the ILP {self._served(self.ilp):.6g}"
             findings = {"gap in served": f"{self.served_gap:.6g}: {counts}"} | findings
         findings["right-hand sides"] = "all integral" if self.unimodularity.integral_rhs else "not all integral"
         if self.lp.has_allocation:
@@ -194,12 +199,6 @@ class Report:
         return f"{gap:.6g}" + (f" ({gap / abs(self.ilp.objective):.3%})" if gap and self.ilp.objective else "")
 
 
-def _served(result: Result) -> float | None:
-    if result.has_allocation:
-        return float(result.served.sum())
-    return None if result.objective is None else float(result.x.sum())
-
-
 def compare(
     problem: Problem | Model,
     *,
@@ -224,11 +223,11 @@ def compare(
         """Each solve builds its own, so that their times can be set side by side."""
         return make_backend(name, form) if model is None else model.adapter
 
-    lp = solve_on(problem, fresh(), "lp", request)
+    lp, shares = solve_on(problem, fresh(), "lp", request)
     request, last = checked_request(time_limit, gap, solver=solver), fresh()
-    ilp = solve_on(problem, last, "ilp", request)
+    ilp, _ = solve_on(problem, last, "ilp", request)
 
     solved = last.prepare(nonlinear_is_fine=False)
     is_matching = solved is last.linear and graph_obstacle(form) is None
     graph = solve_form(problem, form, "graph", checked_request(None, 0.0)) if is_matching else None
-    return Report(lp, ilp, graph, check_form(solved), solved.maximise)
+    return Report(lp, ilp, graph, check_form(solved), solved.maximise, None if shares is None else float(shares.sum()))

@@ -43,7 +43,8 @@ class Model:
     def x(self) -> Any:
         """The back end's own variables: [vehicle, subframe, subchannel], or [vehicle, subframe] if reduced.
 
-        Power levels that share a budget add a last axis.
+        Power levels that share a budget add a last axis. Where a grant has several resources, the variables are the
+        grants, and x holds expressions in them: each is 1 if the vehicle uses that resource.
         """
         return self.adapter.x
 

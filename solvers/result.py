@@ -1,10 +1,11 @@
 """The verified, immutable outcome of a solve."""
 
+import html
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from v2vopt.solvers.verify import audit
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SHOWN_ROWS = 20
 
 
 class _Solution(NamedTuple):
@@ -53,7 +56,7 @@ class Result(ReadOnly):
     build_seconds: float
     solve_seconds: float
     _allocation: Allocation | None = field(kw_only=True)
-    _rate: Floats = field(kw_only=True)
+    _rate: Floats = field(kw_only=True)  # on each resource of the allocation
     _solution: _Solution | None = field(kw_only=True)
     _duals: Duals | Callable[[], Duals] | None = field(kw_only=True)
 
@@ -75,7 +78,7 @@ class Result(ReadOnly):
 
     @cached_property
     def subframe(self) -> Ints:
-        """Each vehicle's subframe index, or -1 if it is not served."""
+        """Each vehicle's subframe index, or -1 if it is not served. Of several, it is the first."""
         return self._by_vehicle(self._require().subframe)
 
     @cached_property
@@ -86,10 +89,10 @@ class Result(ReadOnly):
     def served(self) -> Mask:
         return self.subframe >= 0
 
-    @property
+    @cached_property
     def rate(self) -> Floats:
-        self._require()
-        return self._rate
+        """Each vehicle's rate, summed over its resources."""
+        return frozen(np.bincount(self._require().vehicle, self._rate, minlength=self.problem.shape[0]).astype(float))
 
     @property
     def power_w(self) -> Floats | None:
@@ -105,7 +108,7 @@ class Result(ReadOnly):
         """
         shape, cells, values = self._solution or (self.problem.shape, self._require().resources, 1.0)
         x = np.zeros(shape)
-        x[cells] = values
+        np.add.at(x, cells, values)
         return frozen(x)
 
     @property
@@ -118,8 +121,17 @@ class Result(ReadOnly):
         return None if duals is None else MappingProxyType({k: frozen(v)[()] for k, v in duals.items()})
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each vehicle, in the problem's own ids and labels. Those not served have no resource."""
+        """One row for each resource in use, in the problem's own ids and labels, with the rate and power on it.
+
+        A vehicle that is not served has one row, with no resource.
+        """
         import pandas as pd
+
+        allocation, silent = self._require(), np.flatnonzero(~self.served)
+        order = np.argsort(np.append(allocation.vehicle, silent), kind="stable")
+
+        def rows(by_resource: np.ndarray, if_silent: Any) -> np.ndarray:
+            return np.append(by_resource, np.broadcast_to(if_silent, len(silent)))[order]
 
         def labelled(labels: tuple, index: Ints) -> pd.Series:
             values = [labels[i] if i >= 0 else None for i in index]
@@ -127,15 +139,26 @@ class Result(ReadOnly):
 
         frame = pd.DataFrame(
             {
-                "vehicle": list(self.problem.vehicles),
-                "subframe": labelled(self.problem.subframe_labels, self.subframe),
-                "subchannel": labelled(self.problem.subchannel_labels, self.subchannel),
-                "rate": self.rate,
+                "vehicle": [self.problem.vehicles[i] for i in rows(allocation.vehicle, silent)],
+                "subframe": labelled(self.problem.subframe_labels, rows(allocation.subframe, -1)),
+                "subchannel": labelled(self.problem.subchannel_labels, rows(allocation.subchannel, -1)),
+                "rate": rows(self._rate, 0.0),
             }
         )
-        return frame if self.power_w is None else frame.assign(power_w=self.power_w)
+        if allocation.power_w is None:
+            return frame
+        return frame.assign(power_w=rows(allocation.power_w[allocation.vehicle] / allocation.widths, 0.0))
 
     def summary(self) -> str:
+        return "\n".join(f"{key:<10} {text}" for key, text in self._findings().items())
+
+    def _repr_html_(self) -> str:
+        findings = self._findings() | ({"model": "{} rows, {} columns".format(*self.size)} if self.size else {})
+        items = "".join(f"<li><b>{key}:</b> {html.escape(text)}</li>" for key, text in findings.items())
+        table = self.to_frame().to_html(index=False, max_rows=_SHOWN_ROWS) if self.has_allocation else ""
+        return f"<ul>{items}</ul>{table}"
+
+    def _findings(self) -> dict[str, str]:
         route = ", ".join(part for part in (self.method, self.formulation, self.backend) if part)
         lines = {"status": self.status, "reason": self.reason}
         if self.objective is not None:
@@ -152,14 +175,15 @@ class Result(ReadOnly):
         elif self._solution is not None:
             lines["integral"] = "no: the LP's answer is fractional, so there is no allocation"
         lines["route"] = f"{route}; {self.build_seconds + self.solve_seconds:.3g} s"
-        return "\n".join(f"{key:<10} {text}" for key, text in lines.items() if text)
+        return {key: text for key, text in lines.items() if text}
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, objective={self.objective}, method={self.method!r})"
 
     def _by_vehicle(self, by_resource: Ints) -> Ints:
+        served, first = np.unique(self._require().vehicle, return_index=True)
         values = np.full(self.problem.shape[0], -1)
-        values[self._require().vehicle] = by_resource
+        values[served] = by_resource[first]
         return frozen(values)
 
     def _require(self) -> Allocation:

@@ -9,7 +9,7 @@ from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.constraints.moves import MaxMoves
 from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.support.arrays import Ints, number, one_of, whole_number
+from v2vopt.formulations.support.arrays import Floats, Ints, number, one_of, whole_number
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.backends.backend import Backend
 from v2vopt.solvers.backends.highs import check_options
@@ -66,7 +66,7 @@ def solve(
 
     if model is not None and method in ("auto", *ON_A_BACKEND):
         form = model.adapter.linear.source
-    elif method in ("greedy", "random") and formulation in (None, "reduced"):  # they choose among all subchannels
+    elif method == "random" and formulation in (None, "reduced"):  # it draws among all subchannels
         form = compile_problem(problem, "full")
     else:
         form = compile_problem(problem, formulation)
@@ -74,7 +74,7 @@ def solve(
 
     if method in ON_A_BACKEND:
         name = backend_name(model, backend, request)
-        return solve_on(problem, make_backend(name, form) if model is None else model.adapter, method, request)
+        return solve_on(problem, make_backend(name, form) if model is None else model.adapter, method, request)[0]
     if method == "graph":
         _check_graph(form, formulation)
     if method == "auto":
@@ -87,14 +87,15 @@ def solve_form(problem: Problem, form: Form, method: str, request: Request) -> R
     return verified(problem, answer, method, None, 0.0, request.clock.elapsed)
 
 
-def solve_on(problem: Problem, backend: Backend, method: str, request: Request) -> Result:
+def solve_on(problem: Problem, backend: Backend, method: str, request: Request) -> tuple[Result, Floats | None]:
+    """The result, and the solver's value for each choice."""
     form, clock = backend.linear.source, request.clock
     model = backend.prepare(nonlinear_is_fine=request.solver is not None)
     is_plain = model is backend.linear and request.solver is None and not form.worst_first
     request = replace(request, relax=method == "lp", is_matching=is_plain and graph_obstacle(form) is None)
     built = clock.elapsed
     answer = explained(form, replace(solve_programme(backend, request), model=model), clock)
-    return verified(problem, answer, method, backend.backend, built, clock.elapsed - built)
+    return verified(problem, answer, method, backend.backend, built, clock.elapsed - built), answer.values
 
 
 def checked_request(
@@ -158,4 +159,5 @@ def _starting_choices(problem: Problem, form: Form, start: Any) -> Ints | None:
         start = next((c.previous for c in problem.constraints if isinstance(c, MaxMoves)), None)
     if start is None or not getattr(start, "has_allocation", True):
         return None
-    return form.menu.nearest(*carry_over(start, problem, "start"))
+    earlier, has_subchannels = carry_over(start, problem, "start")
+    return form.menu.nearest(earlier, by_subframe_only=not has_subchannels)

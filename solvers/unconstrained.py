@@ -3,6 +3,7 @@
 import numpy as np
 
 from v2vopt.formulations.compiled.masks import restrict
+from v2vopt.formulations.demand import group_by_need
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.matching.assignment import match
@@ -16,7 +17,9 @@ def unconstrained_bound(problem: Problem) -> float:
     """
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not a {type(problem).__name__}")
-    usable, n = restrict(problem).usable, problem.shape[0]
+    if not all(need.is_one_resource(problem.shape[1]) for need in group_by_need(problem.demand, problem.shape)):
+        raise InputError("unconstrained_bound matches vehicles to resources, so it needs the default demand")
+    usable, n = restrict(problem, is_plain=True).usable, problem.shape[0]
     weights = (problem.rates if usable is None else np.where(usable, problem.rates, -np.inf)).reshape(n, -1)
     if problem.overload == "best_effort":  # staying silent is worth 0
         weights = np.hstack([weights, np.zeros((n, max(map(len, problem.clusters))))])

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import highspy
 import numpy as np
 
 import v2vopt as vo
@@ -124,3 +125,12 @@ def market_split(n=50, rows=6):
     sizes[:, :, 1, 0] = np.random.default_rng(0).integers(1, 100_000, (rows, n))
     knapsacks = [vo.LinearConstraint(size, upper=size.sum() // 2) for size in sizes]
     return vo.Problem(sizes.sum(axis=0) / 1e5 + 1, clusters=[[i] for i in range(n)], constraints=knapsacks)
+
+
+def by_highs(path):
+    """The optimum of a model file."""
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(path)
+    highs.run()
+    return highs.getObjectiveValue()

@@ -9,13 +9,15 @@ from scipy import sparse
 
 from v2vopt.formulations.clusters import Clusters
 from v2vopt.formulations.compiled.choices import Choices
-from v2vopt.formulations.rules.blocks import Block
+from v2vopt.formulations.rules.blocks import Block, TimingBlock
 from v2vopt.formulations.rules.names import HALF_DUPLEX
-from v2vopt.formulations.support.arrays import AXES, TOLERANCE, Floats, Ints
+from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Ints
 from v2vopt.formulations.support.indexing import entries_of_rows
 
 
 class Entries(NamedTuple):
+    """A choice may stand in a row several times, once for each of its resources there."""
+
     row: Ints
     choice: Ints  # a position among the `Choices`
     weight: Floats
@@ -38,6 +40,15 @@ class Family(ABC):
         row, choice, weight = self.entries(choices)
         return sparse.csr_array((weight, (row, choice)), shape=(len(self.upper), len(choices)))
 
+    def merged(self, choices: Choices) -> Entries:
+        """The entries with one for each row and choice."""
+        entries = self.entries(choices)
+        if len(choices.resources.choice) == len(choices):
+            return entries
+        cell, repeated = np.unique(entries.row * len(choices) + entries.choice, return_inverse=True)
+        row, choice = np.divmod(cell, len(choices))
+        return Entries(row, choice, np.bincount(repeated, entries.weight).astype(float))
+
     def holds(self, chosen: Choices) -> bool:
         row, _, weight = self.entries(chosen)
         total = np.bincount(row, weight, minlength=len(self.upper))
@@ -55,7 +66,7 @@ class HalfDuplex(Family):
         self._of_vehicle = clusters.of_vehicle
 
     def entries(self, choices: Choices) -> Entries:
-        sending = choices.resources
+        sending = choices.transmissions
         position, entry = entries_of_rows(self._of_vehicle.indptr, sending.vehicle)
         cluster = self._of_vehicle.indices[entry].astype(np.intp)
         row = cluster * self.axes["subframe"] + sending.subframe[position]
@@ -70,17 +81,24 @@ class Rule(Family):
     blocks: list[Block]
 
     def __post_init__(self) -> None:
-        first = self.blocks[0]
+        sizes = [block.upper.size for block in self.blocks]
+        self.offsets = np.cumsum([0, *sizes]).tolist()  # of each block's rows
         self.axes = {"part": len(self.blocks)} if len(self.blocks) > 1 else {}
-        self.axes |= {AXES[axis]: size for axis, size in zip(first.axes, first.upper.shape, strict=True)}
-        self.is_cap = all(block.is_packing for block in self.blocks)
-        self.lower = np.ravel([block.lower for block in self.blocks])
-        self.upper = np.ravel([block.upper for block in self.blocks])
+        self.axes |= self.blocks[0].row_axes
+        if any(block.row_axes != self.blocks[0].row_axes for block in self.blocks):
+            self.axes = {"row": sum(sizes)}
+        self.is_cap = all(block.is_cap for block in self.blocks)
+        self.lower = np.concatenate([block.lower.ravel() for block in self.blocks])
+        self.upper = np.concatenate([block.upper.ravel() for block in self.blocks])
 
     def entries(self, choices: Choices) -> Entries:
         parts = []
-        for number, block in enumerate(self.blocks):
-            row, weight = block.entries(*choices.resources[1:])
-            used = np.flatnonzero(weight)
-            parts.append((row[used] + number * block.upper.size, choices.resources.choice[used], weight[used]))
+        for block, offset in zip(self.blocks, self.offsets, strict=False):
+            counted = getattr(choices, block.counts)
+            row, position, weight = block.entries(*counted[1:])
+            choice = counted.choice[position]
+            if isinstance(block, TimingBlock) and block.rows.at_most_once and len(counted.choice) > len(choices):
+                _, once = np.unique(row * len(choices) + choice, return_index=True)
+                row, choice, weight = row[once], choice[once], weight[once]
+            parts.append((row + offset, choice, weight))
         return Entries(*map(np.concatenate, zip(*parts, strict=True)))

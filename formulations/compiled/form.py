@@ -4,7 +4,7 @@ Each vehicle takes exactly one choice from the menu, or none if it is optional, 
 allocations the best is decided in stages:
 
 1. the most vehicles served;
-2. if `worst_first`, the highest worst rate;
+2. if `worst_first`, the highest worst score, which is rate / priority;
 3. the highest sum of values.
 """
 
@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from v2vopt.formulations.clusters import Clusters
-from v2vopt.formulations.compiled.budget import Budget, ConcaveBudget
+from v2vopt.formulations.compiled.budget import Budget, ConcaveBudget, Share, budget_on
 from v2vopt.formulations.compiled.choices import Choices
 from v2vopt.formulations.compiled.families import Family, HalfDuplex, Rule
 from v2vopt.formulations.compiled.labels import Labels
@@ -54,12 +54,36 @@ class Form:
 
     def net_value(self, shadow: float) -> Floats:
         """Each choice's value, less what it pays for the budget at this price."""
-        return self.menu.value if self.budget is None else self.budget.net_value(self.menu, shadow)
+        return self.menu.value if self.budget is None else self.budget.net_value(shadow)
 
     def chosen(self, ids: Ints) -> Choices:
-        """These choices with the values that they have when taken together."""
-        choices = self.menu.choices(np.sort(ids))
-        return choices if self.concave is None else self.concave.shared(choices)[0]
+        """These choices with the power and value that they have when taken together."""
+        choices = self.menu.choices(ids)
+        if self.menu.curve is None:
+            return choices
+        power, value, _ = self.together(choices.id)
+        return replace(choices, power=power, value=np.where(choices.value > -np.inf, value, -np.inf))
+
+    def together(self, ids: Ints, share: Share = 1.0) -> tuple[Floats, Floats, Floats]:
+        """Where power is still open: the powers, values and shadow price of choices that count `share` times.
+
+        Each allocation lies along the last axis.
+        """
+        assert self.menu.curve is not None
+        curve = self.menu.curve.take(ids)
+        if self.worst_first:
+            curve = curve.at_least(self.worst(ids, share))
+        power, shadow = (curve.best_power(), np.zeros(1)) if self.concave is None else self.concave.shared(curve, share)
+        return power, curve.value(power), shadow
+
+    def worst(self, ids: Ints, share: Share = 1.0) -> Floats:
+        """The highest worst score of these choices, along the last axis, which is kept. That of nobody is 0."""
+        assert self.menu.score is not None
+        reach = np.where(np.asarray(share) > 0, self.menu.score[ids], np.inf).min(
+            axis=-1, keepdims=True, initial=np.inf
+        )
+        reach = np.where(reach < np.inf, reach, 0.0)
+        return reach if self.concave is None else self.concave.highest_worst(self.concave.curve.take(ids), reach, share)
 
     def fault(self, chosen: Choices) -> str | None:
         """Why these choices are no allocation, if they are none."""
@@ -72,9 +96,13 @@ class Form:
         return next((f"constraint {name!r} is broken" for name in broken), None)
 
     def at_least(self, worst: float) -> "Form":
-        """The last stage, given the worst rate: the same form with fewer choices."""
-        value = np.where(self.menu.rate >= worst, self.menu.value, -np.inf)
-        return replace(self, menu=replace(self.menu, value=value), worst_first=False)
+        """The last stage, given the worst score: the same form with fewer choices."""
+        return replace(self.with_menu(self.menu.at_least(worst)), worst_first=False)
+
+    def with_menu(self, menu: Menu) -> "Form":
+        """The same rows over other values."""
+        budget = None if self.budget is None else budget_on(menu, self.budget.cap, self.budget.why_drawn)
+        return replace(self, menu=menu, budget=budget)
 
     def serving_all(self) -> "Form":
         return replace(self, optional=np.zeros(self.shape[0], dtype=bool))

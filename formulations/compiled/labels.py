@@ -14,8 +14,8 @@ WHEN_FULL = 'overload="best_effort" serves as many as fit'
 class Labels:
     axes: Mapping[str, Sequence[Hashable]]  # "vehicle", "subframe", "subchannel", "cluster" and perhaps "level"
     allowed: Mask
-    masks: Mapping[str, Mask]  # by the name of the constraint
-    other_cause: str = "the minimum rate at the highest power level"  # of a missing choice, where no mask is
+    masks: Mapping[str, Mask]  # by constraint: the resources that it leaves alone
+    other_cause: str  # of a missing choice, where no mask is
 
     def of(self, axis: str, indices: Iterable[int], most: int = 12) -> str:
         return listing((self.axes[axis][i] for i in indices), most)
@@ -31,5 +31,6 @@ class Labels:
         """The masks that take resources from these vehicles outside these subframes."""
         outside = np.ix_(vehicles, np.setdiff1d(np.arange(self.allowed.shape[1]), list(subframes)))
         allowed = self.allowed[outside]
-        names = [repr(name) for name, mask in self.masks.items() if (allowed & ~mask[outside]).any()]
+        masks = {name: np.broadcast_to(mask, self.allowed.shape)[outside] for name, mask in self.masks.items()}
+        names = [repr(name) for name, mask in masks.items() if (allowed & ~mask).any()]
         return names if allowed.all() else [*names, "the allowed mask"]

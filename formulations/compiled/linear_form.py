@@ -9,7 +9,7 @@ from scipy import sparse
 
 from v2vopt.formulations.compiled.choices import Choices
 from v2vopt.formulations.compiled.form import Form
-from v2vopt.formulations.support.arrays import Floats, Ints, Mask
+from v2vopt.formulations.support.arrays import AXES, Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +76,30 @@ class LinearForm:
     def shape(self) -> tuple[int, int]:
         return sum(len(rows.cell) for rows in self.families), len(self.cost)
 
+    @property
+    def x_axes(self) -> dict[str, int]:
+        """The axes of x as users see it. With one resource for each vehicle, a choice's id is its cell of x."""
+        menu = self.source.menu
+        axes = dict(zip((*AXES, "level"), (*menu.shape, menu.levels), strict=True))
+        dropped = ("subchannel",) * menu.is_reduced + ("level",) * (not menu.has_levels)
+        return {name: size for name, size in axes.items() if name not in dropped}
+
+    def usage(self) -> sparse.csr_array:
+        """[cell of x, choice]: x is this times the choices."""
+        menu = self.source.menu
+        used = self.columns.transmissions if menu.is_reduced else self.columns.resources
+        index = dict(zip((*AXES, "level"), (*used[1:], self.columns.id[used.choice] % menu.levels), strict=True))
+        shape = tuple(self.x_axes.values())
+        cell = np.ravel_multi_index([index[axis] for axis in self.x_axes], shape)
+        return sparse.csr_array((np.ones(len(cell)), (cell, used.choice)), shape=(np.prod(shape), len(self.columns)))
+
+    @property
+    def variable(self) -> tuple[str, dict[str, int], Ints]:
+        """The name and the axes of the binary variable, and each choice's cell in it."""
+        if self.source.menu.is_plain:
+            return "x", self.x_axes, self.columns.id
+        return "choice", {"choice": max(len(self.columns), 1)}, np.arange(len(self.columns))
+
     def matrix(self) -> sparse.csr_array:
         blocks = [sparse.csr_array((0, len(self.cost))), *(rows.matrix for rows in self.families)]
         return sparse.vstack(blocks, format="csr")
@@ -102,7 +126,7 @@ class LinearForm:
 
     def padded(self, by_choice: Floats) -> Floats:
         """A value for each choice, followed by 0 for each extra."""
-        return np.append(by_choice, np.zeros(len(self.extras)))
+        return np.pad(by_choice, (0, len(self.cost) - len(by_choice)))
 
     def locate(self, row: int) -> tuple[Rows, int]:
         """The family of a row of `matrix()`, and the row's number in it."""
@@ -119,7 +143,17 @@ class LinearForm:
     def column_name(self, column: int) -> str:
         if column >= len(self.columns):
             return self.extras[column - len(self.columns)].name
-        return self.source.labels.cell("x", self.source.menu.axes, self.columns.id[column])
+        labels, used = self.source.labels, self.columns.resources
+        if self.source.menu.is_plain:
+            return labels.cell("x", self.x_axes, self.columns.id[column])
+        menu, own = self.source.menu, used.choice == column
+        words = []
+        for subframe in np.unique(used.subframe[own]):
+            subchannels = labels.of("subchannel", used.subchannel[own & (used.subframe == subframe)])
+            words.append(f"subframe {labels.of('subframe', [subframe])} on {subchannels}")
+        if menu.has_levels:
+            words.append(labels.of("level", [self.columns.id[column] % menu.levels]))
+        return f"choice[vehicle {labels.of('vehicle', [self.columns.vehicle[column]])}: {'; '.join(words)}]"
 
 
 def widened(form: LinearForm, families: Iterable[Rows], extras: Sequence[Extra], cost: Floats) -> LinearForm:

@@ -10,26 +10,43 @@ from v2vopt.formulations.compiled.linear_form import Extra, LinearForm, Rows, wi
 from v2vopt.formulations.compiled.scaling import row_scale
 from v2vopt.formulations.rules.names import ONE_RESOURCE, TANGENT, WORST_RATE
 from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.formulations.support.errors import InputError
+
+MAX_COLUMNS = 2_000_000
 
 
 def write_out(form: Form, ids: Ints | None = None) -> LinearForm:
     """One column for each of these choices, or for all. The objective is the first stage after the number served."""
-    columns = form.menu.choices(form.menu.ids() if ids is None else ids)
+    columns = list_choices(form) if ids is None else form.menu.choices(ids)
     one_each = _by_vehicle(form, columns, np.ones(len(columns)))
     families = [Rows.of(ONE_RESOURCE, one_each, np.where(form.optional, -np.inf, 1), 1, {"vehicle": form.shape[0]})]
     families += [Rows.of(f.name, f.matrix(columns), f.lower, f.upper, f.axes) for f in form.families]
     linear = LinearForm(form, columns, form.sign * columns.value, tuple(families), maximise=form.sign > 0)
 
-    # An objective that is not a sum becomes one further variable, which rows hold down.
+    # An objective that is not a sum becomes a further variable, which rows hold down.
+    if form.concave is not None:
+        families.append(tangents(form.concave, columns, [0.0]))
+        linear = widened(linear, families, [Extra("utility")], utility_cost(columns))
     if form.worst_first:
-        name, unit = "worst", 1 / row_scale(columns.rate)
-        last = _worst_rate(form, columns, unit)
-    elif form.concave is not None:
-        name, unit = "utility", _utility_unit(columns)
-        last = tangents(form.concave, columns, [0.0])
-    else:
-        return linear
-    return widened(linear, [*families, last], [Extra(name)], np.append(np.zeros(len(columns)), unit))
+        rows, cost = _worst_rate(form, columns, len(linear.extras))
+        linear = widened(linear, [*families, rows], [*linear.extras, Extra("worst")], cost)
+    return linear
+
+
+def list_choices(form: Form) -> Choices:
+    """All of them, unless a demand has made too many to write down."""
+    ids = form.menu.ids()
+    if len(ids) > MAX_COLUMNS and not form.menu.is_plain:
+        raise InputError(
+            f"the {form.formulation} formulation has {len(ids):,} choices, and the limit for an LP, an ILP or a model "
+            f'is {MAX_COLUMNS:,}. Use the reduced formulation where it is exact, method="auto", or a narrower demand.'
+        )
+    return form.menu.choices(ids)
+
+
+def utility_cost(columns: Choices) -> Floats:
+    """The objective that is just the variable `utility`, which follows the columns."""
+    return np.append(np.zeros(len(columns)), 1 / row_scale(columns.value))
 
 
 def tangents(budget: ConcaveBudget, columns: Choices, shadows: list[float]) -> Rows:
@@ -38,13 +55,10 @@ def tangents(budget: ConcaveBudget, columns: Choices, shadows: list[float]) -> R
     Every such row holds for every allocation, and the lowest is exact, so they approximate the concave
     value of a continuous power budget from outside.
     """
-    curve, unit = budget.curve.take(columns.id), _utility_unit(columns)
-    matrix = np.array([np.append(-curve.best_value(shadow), unit) for shadow in shadows])
+    curve, unit = budget.curve.take(columns.id), utility_cost(columns)[-1]
+    worth = np.array([curve.best_value(shadow) for shadow in shadows])
+    matrix = np.column_stack([np.where(worth > -np.inf, -worth, 0.0), np.full(len(shadows), unit)])
     return Rows.of(TANGENT, matrix, upper=np.array(shadows) * budget.cap, axes={"cut": len(shadows)})
-
-
-def _utility_unit(columns: Choices) -> float:
-    return 1 / row_scale(columns.value)
 
 
 def _by_vehicle(form: Form, columns: Choices, weights: Floats) -> sparse.csr_array:
@@ -52,12 +66,14 @@ def _by_vehicle(form: Form, columns: Choices, weights: Floats) -> sparse.csr_arr
     return sparse.csc_array(by_column, shape=(form.shape[0], len(columns))).tocsr()
 
 
-def _worst_rate(form: Form, columns: Choices, unit: float) -> Rows:
-    """worst <= each vehicle's rate, where one unit of `worst` is `unit` Mbit/s.
+def _worst_rate(form: Form, columns: Choices, earlier_extras: int) -> tuple[Rows, Floats]:
+    """worst <= each vehicle's score; and the objective that is just `worst`.
 
-    A vehicle that goes unserved is credited with the top rate, so that it does not count.
+    A vehicle that goes unserved is credited with the top score, so that it does not count.
     """
-    n = form.shape[0]
-    credit = np.where(form.optional, columns.rate.max(initial=0), 0.0)
-    matrix = sparse.hstack([_by_vehicle(form, columns, credit[columns.vehicle] - columns.rate), np.full((n, 1), unit)])
-    return Rows.of(WORST_RATE, matrix, upper=credit, axes={"vehicle": n})
+    assert form.menu.score is not None
+    n, score = form.shape[0], form.menu.score[columns.id]
+    on_extras = np.append(np.zeros(earlier_extras), 1 / row_scale(score))
+    credit = np.where(form.optional, score.max(initial=0), 0.0)
+    matrix = sparse.hstack([_by_vehicle(form, columns, credit[columns.vehicle] - score), np.tile(on_extras, (n, 1))])
+    return Rows.of(WORST_RATE, matrix, upper=credit, axes={"vehicle": n}), np.append(np.zeros(len(columns)), on_extras)

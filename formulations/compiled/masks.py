@@ -1,11 +1,16 @@
-"""Sort a problem's constraints into those that only remove choices and those that need rows."""
+"""Sort a problem's constraints into those that only remove choices and those that need rows.
+
+A vehicle takes one choice, so any rule about one vehicle alone can be checked choice by choice. It becomes a *mask*
+where single resources decide it, and otherwise a *test* of whole grants.
+"""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from v2vopt.formulations.compiled.section import Section
 from v2vopt.formulations.problem import Problem, blocks_of, mask_of
-from v2vopt.formulations.rules.blocks import Block
+from v2vopt.formulations.rules.blocks import Block, DenseBlock
 from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Mask
 
 
@@ -15,61 +20,108 @@ class Restrictions:
 
     usable: Mask | None  # the resources that every mask leaves; None if nothing is masked
     optional: Mask  # the vehicles that may go unserved
-    floor: Floats | None = None  # each vehicle's minimum rate, which power control must keep
-    masks: dict[str, Mask] = field(default_factory=dict)  # the constraints that only remove resources
-    rows: dict[str, list[Block]] = field(default_factory=dict)  # the others
+    floor: Floats | None = None  # on each vehicle's rate
+    ceiling: Floats | None = None
+    tests: list[DenseBlock] = field(default_factory=list)
+    tested: Mask | None = None  # the vehicles under a test or a ceiling
+    rows: dict[str, list[Block]] = field(default_factory=dict)
+    causes: dict[str, Mask] = field(default_factory=dict)  # by constraint: the resources that it leaves alone
 
-    def add_mask(self, name: str, mask: Mask, shape: tuple[int, int, int]) -> None:
-        self.masks[name] = np.broadcast_to(mask, shape)
-        self.usable = self.masks[name] if self.usable is None else self.usable & mask
+    def add_mask(self, name: str, mask: Mask) -> None:
+        if not mask.all():
+            self.add_cause(name, mask)
+            self.usable = mask if self.usable is None else self.usable & mask
+
+    def add_cause(self, name: str, left_alone: Mask) -> None:
+        self.causes[name] = self.causes.get(name, True) & left_alone
+
+    def mark_tested(self, name: str, vehicles: Mask) -> None:
+        self.add_cause(name, ~vehicles[:, None, None])
+        self.tested = vehicles if self.tested is None else self.tested | vehicles
 
 
-def restrict(problem: Problem) -> Restrictions:
-    shape = problem.shape
-    found = Restrictions(mask_of(problem), optional=np.full(shape[0], problem.overload == "best_effort"))
+def restrict(problem: Problem, is_plain: bool) -> Restrictions:
+    """`is_plain` says that every grant is one resource."""
+    found = Restrictions(mask_of(problem), optional=np.zeros(problem.shape[0], dtype=bool))
+    found.optional[:] = problem.overload == "best_effort"
     for name, blocks in blocks_of(problem).items():
-        _sort(name, blocks, shape, found)
-        for block in blocks:
-            if block.limits_rate:
-                found.floor = block.lower if found.floor is None else np.maximum(found.floor, block.lower)
-    if problem.objective == "proportional_fair" and (problem.allowed & (problem.rates == 0)).any():
-        found.add_mask("proportional_fair (which needs a rate above 0)", problem.rates > 0, shape)
+        own = [block for block in blocks if isinstance(block, DenseBlock) and 0 in block.axes]
+        shared = [block for block in blocks if not (isinstance(block, DenseBlock) and 0 in block.axes)]
+        # A family stays whole, so that its duals have its shape.
+        removers = [block for block in shared if isinstance(block, DenseBlock) and _only_removes(block, problem)]
+        if len(removers) < len(shared):
+            found.rows[name], removers = shared, []
+        for block in own + removers:
+            _remove(name, block, problem, is_plain, found)
+
+    if problem.objective == "proportional_fair" and is_plain:
+        found.add_mask("proportional_fair (which needs a rate above 0)", (problem.rates > 0) | ~problem.allowed)
     return found
 
 
-def _sort(name: str, blocks: list[Block], shape: tuple[int, int, int], found: Restrictions) -> None:
-    mask = np.ones((1, 1, 1), dtype=bool)
-    required = np.zeros(shape[0], dtype=bool)
-    for block in blocks:
-        meaning = _as_mask(block, shape)
-        if meaning is None:
-            found.rows[name] = blocks
-            return
-        mask = mask & meaning[0]
-        required |= meaning[1]
-    found.optional &= ~required
-    if not mask.all():
-        found.add_mask(name, mask, shape)
+def passes(block: DenseBlock, section: Section) -> Mask:
+    """[vehicle, slot, option]: the grants that keep all the rows of a test."""
+    n = len(section.vehicles)
+    weights = section.of_vehicles(block.weights)
+    lower, upper = (section.of_vehicles(block.on_grid(limit)) for limit in (block.lower, block.upper))
+    fits = np.ones((n, 1, 1), dtype=bool)
+    for s, k in np.ndindex(upper.shape[1:]):
+        in_row = np.zeros((1, *upper.shape[1:]))
+        in_row[0, s, k] = 1
+        total = section.grants.totals(weights * in_row, block.counts)
+        slack = TOLERANCE * section.grants.totals(np.abs(weights) * in_row, block.counts)
+        fits = fits & (total >= lower[:, s, k, None, None] - slack) & (total <= upper[:, s, k, None, None] + slack)
+    # Shared rows that count one vehicle say nothing about the others.
+    return fits if 0 in block.axes else fits | ~section.of_vehicles(block.counted(len(block.weights)))[:, None, None]
 
 
-def _as_mask(block: Block, shape: tuple[int, int, int]) -> tuple[Mask, Mask | bool] | None:
-    """The edges a block leaves and the vehicles it forces to be served, if that is all it does.
+def _only_removes(block: DenseBlock, problem: Problem) -> bool:
+    return block.counted(problem.shape[0]).sum() == 1 or (block.counts == "resources" and _forbidden(block) is not None)
 
-    A vehicle takes one edge, so rows about a single vehicle can be checked edge by edge. Rows that are
-    shared qualify only if each edge they count would break them alone.
-    """
+
+def _remove(name: str, block: DenseBlock, problem: Problem, is_plain: bool, found: Restrictions) -> None:
+    n = problem.shape[0]
+    if block.limits_rate:
+        return _limit_rate(name, block, problem, is_plain, found)
+    forbidden = _forbidden(block) if is_plain or block.counts == "resources" else None
+    if forbidden is not None:
+        return found.add_mask(name, ~forbidden)
+
+    needs_weight = block.on_grid((block.lower > 0) | (block.upper < 0))
+    owners = np.ones(n, dtype=bool) if 0 in block.axes else block.counted(n)
+    if 0 not in block.axes and needs_weight.any():  # a shared row binds a vehicle that is not served, too
+        found.optional = found.optional & ~owners
+    if not is_plain:
+        found.tests.append(block)
+        return found.mark_tested(name, owners & (block.counted(n) | needs_weight.any(axis=(1, 2))))
+
+    # One resource must keep its own row, and be in every row that needs some weight.
+    unmet = needs_weight.sum(axis=(1, 2), keepdims=True)
+    return found.add_mask(name, ~owners[:, None, None] | (_fits_alone(block) & (unmet == needs_weight)))
+
+
+def _limit_rate(name: str, block: DenseBlock, problem: Problem, is_plain: bool, found: Restrictions) -> None:
+    floor, ceiling = block.lower, block.upper
+    if (floor > -np.inf).any():
+        found.floor = floor if found.floor is None else np.maximum(found.floor, floor)
+        if is_plain:  # what is short at full power is short at any
+            found.add_mask(name, problem.rates + TOLERANCE * np.abs(problem.rates) >= floor[:, None, None])
+        else:
+            found.add_cause(name, (floor == -np.inf)[:, None, None])
+    if (ceiling < np.inf).any():
+        found.ceiling = ceiling if found.ceiling is None else np.minimum(found.ceiling, ceiling)
+        found.mark_tested(name, ceiling < np.inf)
+
+
+def _fits_alone(block: DenseBlock) -> Mask:
+    slack = TOLERANCE * np.abs(block.weights)
+    return (block.weights >= block.on_grid(block.lower) - slack) & (block.weights <= block.on_grid(block.upper) + slack)
+
+
+def _forbidden(block: DenseBlock) -> Mask | None:
+    """The resources that a block forbids, if that is all it does: each one that it counts would break it alone."""
     weights, lower, upper = block.weights, block.on_grid(block.lower), block.on_grid(block.upper)
-    slack = TOLERANCE * np.abs(weights)
-    fits = (weights >= lower - slack) & (weights <= upper + slack)
-    needs_edge = (lower > 0) | (upper < 0)
-    if 0 in block.axes:
-        unmet = needs_edge.sum(axis=(1, 2), keepdims=True)
-        return fits & (unmet == needs_edge), False
-    owners = block.counted(shape[0])
-    if owners.sum() == 1:
-        return ~owners[:, None, None] | (fits & (needs_edge.sum() == needs_edge)), owners & needs_edge.any()
-    one_sign = (weights >= 0).all() or (weights <= 0).all()
-    idle = (weights == 0) | (np.where(weights > 0, upper, -lower) == np.inf)
-    if one_sign and not needs_edge.any() and (idle | ~fits).all():
-        return idle, False
-    return None
+    if (lower > 0).any() or (upper < 0).any() or ((weights > 0).any() and (weights < 0).any()):
+        return None
+    counted = (weights != 0) & (np.where(weights > 0, upper, -lower) < np.inf)
+    return None if (counted & _fits_alone(block)).any() else counted

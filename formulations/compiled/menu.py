@@ -1,77 +1,134 @@
 """Every choice that is open to every vehicle, held as arrays rather than as a list.
 
-The arrays are [vehicle, subframe, option, level]. An option is a subchannel; after the macro-vertex reduction there
-is one, which stands for the best. Levels are grants on the same resources that draw differently on a budget. A
-choice's id is its position in the flattened arrays, and a value of -inf marks a choice that does not exist.
+A choice is known by its id, which is its position in those arrays. A value of -inf marks one that does not exist.
+With one resource for each vehicle, the ids run in C order over [vehicle, subframe, subchannel, level].
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from v2vopt.formulations.allocation import Allocation
 from v2vopt.formulations.compiled.choices import Choices, Resources
-from v2vopt.formulations.support.arrays import AXES, Floats, Ints
+from v2vopt.formulations.compiled.power_curve import PowerCurve
+from v2vopt.formulations.compiled.section import Section
+from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Ints
 from v2vopt.formulations.support.indexing import best_of_last_axis
 
 
 @dataclass(frozen=True, eq=False)
 class Menu:
-    value: Floats
-    rate: Floats
-    power: Floats | None
-    merit: Floats | None  # where reduced: [vehicle, subframe, subchannel], highest on the subchannel that was kept
+    shape: tuple[int, int, int]  # of the grid
+    sections: tuple[Section, ...]
+    is_reduced: bool
     has_levels: bool
-
-    @property
-    def is_reduced(self) -> bool:
-        return self.merit is not None
+    value: Floats
+    power: Floats | None  # where it is still open, the least that a choice needs
+    score: Floats | None  # where the worst counts first: the most that a choice can reach of rate / priority
+    curve: PowerCurve | None  # where power is continuous and still open
 
     @property
     def levels(self) -> int:
-        return self.value.shape[3]
+        return self.sections[0].shape[3]
 
     @property
-    def axes(self) -> dict[str, int]:
-        """The axes of a variable that has one cell for each id."""
-        axes = dict(zip((*AXES, "level"), self.value.shape, strict=True))
-        dropped = ("subchannel",) * self.is_reduced + ("level",) * (not self.has_levels)
-        return {name: size for name, size in axes.items() if name not in dropped}
+    def is_plain(self) -> bool:
+        """Whether every grant is one resource."""
+        return len(self.sections) == 1 and self.sections[0].grants.is_one_resource
+
+    @property
+    def in_one_subframe(self) -> bool:
+        return all(section.grants.sendings == 1 for section in self.sections)
+
+    @cached_property
+    def spans(self) -> Ints:
+        """[vehicle, (its first id, how many it has)]."""
+        spans = np.empty((self.shape[0], 2), dtype=np.intp)
+        for section in self.sections:
+            count = section.size // len(section.vehicles)
+            spans[section.vehicles, 0] = section.first_id + count * np.arange(len(section.vehicles))
+            spans[section.vehicles, 1] = count
+        return spans
 
     def ids(self) -> Ints:
         return np.flatnonzero(self.value > -np.inf)
 
     def ids_of(self, vehicle: int) -> Ints:
-        return vehicle * self.value[0].size + np.flatnonzero(self.value[vehicle] > -np.inf)
+        first, count = self.spans[vehicle]
+        return first + np.flatnonzero(self.value[first : first + count] > -np.inf)
 
     def choices(self, ids: Ints) -> Choices:
-        vehicle, subframe, subchannel, _ = index = np.unravel_index(ids, self.value.shape)
-        if self.merit is not None:
-            subchannel = self.merit[vehicle, subframe].argmax(axis=-1)
-        resources = Resources(np.arange(len(ids)), vehicle, subframe, subchannel)
-        power = None if self.power is None else self.power[index]
-        return Choices(ids, vehicle, resources, self.value[index], self.rate[index], power)
+        ids = np.sort(ids, kind="stable")  # the quickest kind where they are sorted already
+        if len(self.sections) == 1:
+            vehicle, position, subframe, subchannel = self.sections[0].resources(ids)
+        else:
+            cuts = np.searchsorted(ids, [section.first_id for section in self.sections])
+            parts = [s.resources(own) for s, own in zip(self.sections, np.split(ids, cuts[1:]), strict=True)]
+            parts = [(v, at + cut, s, k) for (v, at, s, k), cut in zip(parts, cuts, strict=True)]
+            vehicle, position, subframe, subchannel = map(np.concatenate, zip(*parts, strict=True))
+        resources = Resources(position, vehicle[position], subframe, subchannel)
+        return Choices(ids, vehicle, resources, self.value[ids], None if self.power is None else self.power[ids])
 
-    def by_subframe(self, value: Floats) -> Floats:
-        """[vehicle, subframe]: the best of a value for each choice. These are the paper's macro-vertices."""
-        return best_of_last_axis(value.reshape(*self.value.shape[:2], -1))
+    def by_vehicle(self, by_id: Floats) -> Floats:
+        """The best of each vehicle's."""
+        best = np.empty(self.shape[0])
+        for section in self.sections:
+            best[section.vehicles] = section.view(by_id).reshape(len(section.vehicles), -1).max(axis=1)
+        return best
 
-    def best_in(self, subframe: Ints, value: Floats) -> Ints:
+    def by_subframe(self, by_id: Floats) -> Floats:
+        """[vehicle, subframe]: the best there. These are the paper's macro-vertices. It needs `in_one_subframe`."""
+        parts = [best_of_last_axis(s.view(by_id).reshape(*s.shape[:2], -1)) for s in self.sections]
+        if len(parts) == 1:
+            return parts[0]
+        best = np.empty(self.shape[:2])
+        for section, part in zip(self.sections, parts, strict=True):
+            best[section.vehicles] = part
+        return best
+
+    def best_in(self, subframe: Ints, by_id: Floats) -> Ints:
         """The id of each vehicle's best choice in its subframe. Vehicles at -1 are left out."""
-        n, s = self.value.shape[:2]
-        vehicle = (subframe >= 0).nonzero()[0]
-        cell = vehicle * s + subframe[vehicle]
-        options = value.reshape(n * s, -1)
-        return cell if options.shape[1] == 1 else cell * options.shape[1] + options[cell].argmax(axis=1)
+        ids = []
+        for section in self.sections:
+            own = subframe[section.vehicles]
+            member = (own >= 0).nonzero()[0]
+            cell = member * self.shape[1] + own[member]
+            options = section.view(by_id).reshape(len(own) * self.shape[1], -1)
+            best = cell if options.shape[1] == 1 else cell * options.shape[1] + options[cell].argmax(axis=1)
+            ids.append(section.first_id + best)
+        return np.concatenate(ids)
 
-    def nearest(self, subframe: Ints, subchannel: Ints | None) -> Ints:
-        """The ids of the best choices on these resources, for those vehicles that have one."""
-        value = self.value
-        if subchannel is not None and not self.is_reduced:
-            wanted = np.arange(value.shape[2]) == subchannel[:, None]
-            value = np.where(wanted[:, None, :, None], value, -np.inf)
-        ids = self.best_in(subframe, value)
-        return ids[value.ravel()[ids] > -np.inf]
+    def add_totals(self, by_id: Floats, grid: Floats, counts: str = "resources") -> None:
+        """Add to each choice the sum of [vehicle, subframe, subchannel] over what it `counts`.
 
-    def of_vehicles(self, vehicles: Ints) -> "Menu":
-        arrays: dict = {key: value[vehicles] for key, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return replace(self, **arrays)
+        In a reduced menu the grid must not tell subchannels apart, and has length 1 on that axis.
+        """
+        for section in self.sections:
+            section.view(by_id)[...] += section.grants.totals(section.of_vehicles(grid), counts)[..., None]
+
+    def nearest(self, earlier: Allocation, by_subframe_only: bool) -> Ints:
+        """The ids of the choices that are most like an earlier allocation, for the vehicles that were in it."""
+        n, s, k = self.shape
+        ignores_subchannels = by_subframe_only or self.is_reduced
+        agreement = np.full((n, s, 1 if ignores_subchannels else k), -1.0)
+        agreement[earlier.vehicle, earlier.subframe, 0 if ignores_subchannels else earlier.subchannel] = 1
+        likeness = np.where(self.value > -np.inf, 0.0, -np.inf)
+        self.add_totals(likeness, agreement, "transmissions" if ignores_subchannels else "resources")
+
+        ids = []
+        for first, count in self.spans[np.unique(earlier.vehicle)].tolist():
+            own, value = likeness[first : first + count], self.value[first : first + count]
+            if own.max() > 0:
+                ids.append(first + np.where(own == own.max(), value, -np.inf).argmax())
+        return np.array(ids, dtype=np.intp)
+
+    def at_least(self, worst: float) -> "Menu":
+        """The menu in which every choice's score is at least this."""
+        assert self.score is not None
+        if self.curve is None:
+            return replace(self, value=np.where(self.score >= worst, self.value, -np.inf))
+        curve = self.curve.at_least(worst)
+        reaches = self.score * (1 + TOLERANCE) >= worst
+        value = np.where(reaches, curve.best_value(0.0), -np.inf)
+        return replace(self, value=value, power=curve.least_power, curve=curve)

@@ -1,5 +1,6 @@
 """How a grant's rate and value depend on its transmit power."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,7 +8,10 @@ import numpy as np
 
 from v2vopt.formulations.objectives import Objective
 from v2vopt.formulations.power import PowerControl
-from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Ints
+from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Ints, Mask
+
+_HALVINGS = 60
+_BY_GRANT = ("floor", "ceiling", "priority", "cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,27 +21,49 @@ class PowerCurve:
     objective: Objective
     control: PowerControl
     mbps_per_nat: float
-    gain: Floats  # the SINR for each watt
+    gain: Floats  # the SINR for each watt, with a last axis for the grant's resources that is padded with 0
     floor: Floats  # the least rate allowed; inf where the grant does not exist
+    ceiling: Floats
+    priority: Floats
+    cost: Floats
+
+    @classmethod
+    def joined(cls, curves: list["PowerCurve"]) -> "PowerCurve":
+        """All their grants, along one axis."""
+        width = max(curve.gain.shape[-1] for curve in curves)
+        gains = [curve.gain.reshape(-1, curve.gain.shape[-1]) for curve in curves]
+        arrays = {"gain": np.vstack([np.pad(gain, ((0, 0), (0, width - gain.shape[1]))) for gain in gains])}
+        for name in _BY_GRANT:
+            arrays[name] = np.concatenate([np.broadcast_to(getattr(c, name), c.floor.shape).ravel() for c in curves])
+        return replace(curves[0], **arrays)  # type: ignore[arg-type]
 
     def take(self, index: Ints) -> "PowerCurve":
-        """The grants at these positions of the flattened array."""
-        return replace(self, gain=self.gain.ravel()[index], floor=self.floor.ravel()[index])
+        """These grants of a joined curve."""
+        return replace(self, **{name: getattr(self, name)[index] for name in ("gain", *_BY_GRANT)})
+
+    def at_least(self, worst: Floats | float) -> "PowerCurve":
+        """The curve on which rate / priority is at least this."""
+        return replace(self, floor=np.maximum(self.floor, worst * self.priority))
 
     def rate(self, power: Floats | float) -> Floats:
-        return self.mbps_per_nat * np.log1p(self.gain * power)
+        nats = np.log1p(self.gain * np.asarray(power)[..., None])
+        return self.mbps_per_nat * (nats[..., 0] if nats.shape[-1] == 1 else nats.sum(axis=-1))
 
     def value(self, power: Floats | float) -> Floats:
-        """The objective's share at this power, or -inf where that misses the least rate."""
+        """The objective's share at this power, or -inf where that breaks a limit on the rate."""
         rate = self.rate(power)
-        value = self.objective.utility(rate, power) - self.control.price * power
-        return np.where(rate * (1 + 2 * TOLERANCE) >= self.floor, value, -np.inf)
+        value = self.priority * self.objective.utility(rate, power) - self.control.price * power - self.cost
+        fits = (rate * (1 + 2 * TOLERANCE) >= self.floor) & (rate * (1 - 2 * TOLERANCE) <= self.ceiling)
+        return np.where(fits, value, -np.inf)
 
     def best_power(self, shadow: Floats | float = 0.0) -> Floats:
         """The continuous power at which the marginal value meets the price, within its range."""
-        price = np.maximum(self.control.price + shadow, 1e-100)
-        wanted = self.objective.best_power(self.gain, price, self.mbps_per_nat)
-        return np.minimum(np.maximum(wanted, self.least_power), self.control.max_w)
+        price = np.maximum(self.control.price + shadow, 1e-100) / np.maximum(self.priority, 1e-150)
+        if self.gain.shape[-1] == 1:
+            wanted = self.objective.best_power(self.gain[..., 0], price, self.mbps_per_nat)
+        else:
+            wanted = self._least_power_where(lambda power: self._marginal_utility(power) <= price)
+        return np.minimum(np.maximum(wanted, self.least_power), self.most_power)
 
     def best_value(self, shadow: float) -> Floats:
         """The maximum over continuous power of value - shadow * power."""
@@ -46,6 +72,31 @@ class PowerCurve:
 
     @cached_property
     def least_power(self) -> Floats:
-        """The continuous power that just reaches the least rate, or else the maximum."""
-        nats = np.minimum(np.maximum(self.floor, 0) / self.mbps_per_nat, 100.0)
-        return np.minimum(np.expm1(nats) / self.gain, self.control.max_w)
+        return self._power_for(self.floor)
+
+    @cached_property
+    def most_power(self) -> Floats:
+        return self._power_for(self.ceiling)
+
+    def _power_for(self, rate: Floats) -> Floats:
+        """The continuous power that just reaches the rate, or else the maximum."""
+        if self.gain.shape[-1] > 1:
+            return self._least_power_where(lambda power: self.rate(power) >= rate)
+        nats = np.minimum(np.maximum(rate, 0) / self.mbps_per_nat, 100.0)
+        return np.minimum(np.expm1(nats) / self.gain[..., 0], self.control.max_w)
+
+    def _marginal_utility(self, power: Floats) -> Floats:
+        rate_per_watt = self.mbps_per_nat * (self.gain / (1 + self.gain * power[..., None])).sum(axis=-1)
+        return self.objective.slope(self.rate(power)) * rate_per_watt
+
+    def _least_power_where(self, is_enough: Callable[[Floats], Mask]) -> Floats:
+        """By bisection, since several resources have no closed form. It is the maximum where none is enough."""
+        low, high = np.zeros(self.gain.shape[:-1]), np.full(self.gain.shape[:-1], self.control.max_w)
+        high = np.where(is_enough(low), 0.0, high)
+        if not (is_enough(high) & (high > 0)).any():
+            return high
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            enough = is_enough(middle)
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return high

@@ -1,49 +1,92 @@
 """Settle the objective and the power: what each grant is worth, and with which power."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from v2vopt.formulations.compiled.masks import Restrictions
-from v2vopt.formulations.compiled.menu import Menu
 from v2vopt.formulations.compiled.power_curve import PowerCurve
 from v2vopt.formulations.objectives import OBJECTIVES
 from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.support.arrays import Floats
-from v2vopt.formulations.support.indexing import best_of_last_axis
+from v2vopt.formulations.support.arrays import TOLERANCE, Floats
 
 
-def build_menu(problem: Problem, restrictions: Restrictions, reduced: bool) -> tuple[Menu, PowerCurve | None]:
-    """The menu and, where its powers are still open because they share a continuous budget, their curve."""
-    usable = restrictions.usable
-    rates = problem.rates if usable is None else np.where(usable, problem.rates, -np.inf)
-    # A higher rate is never worth less, so the best subchannel is known before anything is valued.
-    merit = rates if reduced else None
-    rate = best_of_last_axis(rates)[..., None, None] if reduced else rates[..., None]
+class Terms(NamedTuple):
+    """What values a grant, beside its rate. Each broadcasts to [vehicle, slot, option, 1], or is None if unused."""
 
+    priority: Floats | None
+    cost: Floats | None
+    floor: Floats | None
+    ceiling: Floats | None
+
+
+class Valued(NamedTuple):
+    """Arrays of [vehicle, slot, option, level]. See `Menu`."""
+
+    value: Floats
+    power: Floats | None = None
+    score: Floats | None = None
+    curve: PowerCurve | None = None
+
+
+def has_levels(problem: Problem) -> bool:
+    """Whether a grant's best power level depends on the other vehicles, so that each level is a choice."""
+    control = problem.power
+    if control is None or control.levels_dbm is None:
+        return False
+    return _competes(problem) or (OBJECTIVES[problem.objective].worst_first and control.price > 0)
+
+
+def _competes(problem: Problem) -> bool:
+    """Power that is spent only to reach a rate is settled at its least, whatever the budget."""
+    return problem.power is not None and problem.power.budget_w is not None and OBJECTIVES[problem.objective].sign > 0
+
+
+def value_rates(problem: Problem, rate: Floats, terms: Terms) -> Valued:
+    """Without power control. A rate of -inf is a grant that does not exist."""
+    objective = OBJECTIVES[problem.objective]
+    value = objective.utility(rate, 0.0)
+    if terms.priority is not None:
+        value = np.multiply(value, terms.priority, out=np.full(value.shape, -np.inf), where=value > -np.inf)
+    if terms.cost is not None:
+        value = value - terms.cost
+    if terms.floor is not None:
+        value = np.where(rate >= terms.floor - TOLERANCE * np.abs(terms.floor), value, -np.inf)
+    if terms.ceiling is not None:
+        value = np.where(rate <= terms.ceiling + TOLERANCE * np.abs(terms.ceiling), value, -np.inf)
+    return Valued(value, score=_score(problem, rate, terms))
+
+
+def value_powers(problem: Problem, exists: np.ndarray, gain: Floats, terms: Terms) -> Valued:
+    """With power control. `gain` is the SINR for each watt, on a last axis for the grant's resources."""
     objective, control = OBJECTIVES[problem.objective], problem.power
-    if control is None:
-        return Menu(objective.utility(rate, 0.0), rate, None, merit, has_levels=False), None
-
-    curve = _curve(problem, rate, restrictions.floor)
-    # Power that is spent only to reach a rate is settled at its least, whatever the budget.
-    competes = control.budget_w is not None and objective.sign > 0
+    assert control is not None
+    assert problem.bandwidth_hz is not None
+    curve = PowerCurve(
+        objective,
+        control,
+        problem.bandwidth_hz / 1e6 / np.log(2),
+        gain,
+        floor=np.where(exists, -np.inf if terms.floor is None else terms.floor, np.inf),
+        ceiling=np.array(np.inf) if terms.ceiling is None else terms.ceiling,
+        priority=np.array(1.0) if terms.priority is None else terms.priority,
+        cost=np.array(0.0) if terms.cost is None else terms.cost,
+    )
     if control.levels_w is None:
         power = curve.best_power()
-        drawn = curve.least_power if competes else power
-        return Menu(curve.value(power), curve.rate(power), drawn, merit, has_levels=False), curve if competes else None
+        score = _score(problem, curve.rate(curve.most_power), terms)
+        if _competes(problem) or (objective.worst_first and control.price > 0):
+            return Valued(curve.value(power), curve.least_power, score, curve)
+        return Valued(curve.value(power), power, score)
 
     value = curve.value(control.levels_w)
-    if competes or (objective.worst_first and control.price > 0):
-        power = np.broadcast_to(control.levels_w, value.shape)
-        return Menu(value, curve.rate(power), power, merit, has_levels=True), None
-    power = control.levels_w[value.argmax(axis=-1, keepdims=True)]
-    return Menu(curve.value(power), curve.rate(power), power, merit, has_levels=False), None
+    power = np.broadcast_to(control.levels_w, value.shape)
+    if not has_levels(problem):
+        level = value.argmax(axis=-1, keepdims=True)
+        value, power = np.take_along_axis(value, level, axis=-1), control.levels_w[level]
+    return Valued(value, power, _score(problem, curve.rate(power), terms) if objective.worst_first else None)
 
 
-def _curve(problem: Problem, full_rate: Floats, floor: Floats | None) -> PowerCurve:
-    assert problem.power is not None
-    assert problem.bandwidth_hz is not None
-    mbps_per_nat = problem.bandwidth_hz / 1e6 / np.log(2)
-    sinr = np.expm1(np.maximum(full_rate, 0) / mbps_per_nat)
-    gain = np.maximum(sinr / problem.power.max_w, 1e-200)
-    least = np.where(full_rate > -np.inf, -np.inf if floor is None else floor[:, None, None, None], np.inf)
-    return PowerCurve(OBJECTIVES[problem.objective], problem.power, mbps_per_nat, gain, least)
+def _score(problem: Problem, rate: Floats, terms: Terms) -> Floats | None:
+    if not OBJECTIVES[problem.objective].worst_first:
+        return None
+    return rate if terms.priority is None else rate / terms.priority

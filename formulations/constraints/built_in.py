@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.rules.constraint import Constraint
-from v2vopt.formulations.support.arrays import Floats, Ints, finite_array, indices
+from v2vopt.formulations.support.arrays import Floats, Ints, indices, real_array, require_finite
 from v2vopt.formulations.support.errors import InputError
 
 Vehicles = int | str | Iterable[int | str] | None
@@ -24,10 +24,7 @@ class BuiltIn(Constraint):
     def __post_init__(self) -> None:
         # Copies, so that changing a list afterwards, or exhausting an iterator, cannot change a problem.
         for key, value in vars(self).items():
-            if isinstance(value, np.ndarray):
-                value = vars(self)[key] = value.tolist()
-            if isinstance(value, Iterable) and not isinstance(value, str):
-                vars(self)[key] = tuple(value)
+            vars(self)[key] = _as_tuples(value)
 
     def _vehicles(self, problem: Problem, vehicles: Vehicles) -> Ints:
         if vehicles is None:
@@ -44,10 +41,16 @@ class BuiltIn(Constraint):
         return np.arange(size) if chosen is None else indices(chosen, size, f"{axis} of {self.name!r}")
 
     def _spread(self, values: ArrayLike, over: Ints, size: int, rest: float) -> Floats:
-        """`values` at the indices `over`, and `rest` elsewhere."""
-        given = finite_array(values, self.name)
+        """`values` at the indices `over`, and `rest` elsewhere. Where that is infinite, a value may be too."""
+        given = real_array(values, self.name)
+        require_finite(np.where(given == rest, 0.0, given), self.name)
         if given.shape not in ((), over.shape):
             raise InputError(f"{self.name} needs one number or {len(over)}, but has {given.size}")
         spread = np.full(size, rest)
         spread[over] = given
         return spread
+
+
+def _as_tuples(value: Any) -> Any:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return tuple(map(_as_tuples, value)) if isinstance(value, Iterable) and not isinstance(value, str) else value

@@ -22,6 +22,7 @@ class HiddenNode(BuiltIn):
 
     _: KW_ONLY
     name: str = "hidden_node"
+    formula = r"\sum_{i \in A \cup B} x_{isk} \le 1 \quad \forall\, A \cap B \ne \emptyset,\ s,\ k"
 
     def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
         clusters = Clusters.of(problem.clusters, problem.shape[0]).incidence

@@ -19,6 +19,7 @@ class SubchannelLoad(BuiltIn):
     subchannels: Indices = None
     _: KW_ONLY
     name: str = "subchannel_load"
+    formula = r"\sum_{i,s} x_{isk} \le \mathit{cap}_k \quad \forall\, k"
 
     def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
         k = problem.shape[2]

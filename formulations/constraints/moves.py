@@ -19,12 +19,14 @@ class MaxMoves(BuiltIn):
 
     `previous` is a `Result`, whose vehicles are matched by id, or a subframe for each vehicle. With
     subframes alone, a change of subchannel is no move. New vehicles, and those at -1, move for free.
+    A grant of several resources has moved if its first one has.
     """
 
     limit: int
     previous: Any
     _: KW_ONLY
     name: str = "max_moves"
+    formula = r"\sum_i (1 - z_{i,\, \mathit{previous}(i)}) \le \mathit{limit}"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,8 +39,8 @@ class MaxMoves(BuiltIn):
 
     def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
         limit = whole_number(self.limit, f"limit of {self.name!r}")
-        subframe, subchannel = carry_over(self.previous, problem, f"previous of {self.name!r}")
-        held = np.flatnonzero(subframe >= 0)
-        stays = np.zeros(problem.shape if subchannel is not None else (*problem.shape[:2], 1))
-        stays[held, subframe[held], 0 if subchannel is None else subchannel[held]] = 1
-        return [LinearConstraint(-stays, upper=limit - len(held))]
+        earlier, has_subchannels = carry_over(self.previous, problem, f"previous of {self.name!r}")
+        held, first = np.unique(earlier.vehicle, return_index=True)
+        stays = np.zeros(problem.shape if has_subchannels else (*problem.shape[:2], 1))
+        stays[held, earlier.subframe[first], earlier.subchannel[first]] = 1
+        return [LinearConstraint(-stays, upper=limit - len(held), counts="starts")]

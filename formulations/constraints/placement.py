@@ -21,6 +21,7 @@ class LatencyWindow(BuiltIn):
     vehicles: Vehicles = None
     _: KW_ONLY
     name: str = "latency_window"
+    formula = r"x_{isk} = 0 \quad \text{unless } \mathit{first}_i \le s \le \mathit{last}_i"
 
     def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
         n, s, _ = problem.shape
@@ -28,7 +29,8 @@ class LatencyWindow(BuiltIn):
         first, last = self._spread(self.first, who, n, 0.0), self._spread(self.last, who, n, np.inf)
         if (first > last).any():
             raise InputError(f"{self.name} ends before it begins")
-        return [LinearConstraint(np.arange(s)[:, None], per="vehicle", lower=first, upper=last)]
+        outside = (np.arange(s) < first[:, None]) | (np.arange(s) > last[:, None])
+        return [LinearConstraint(outside[..., None], per="vehicle", upper=0)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Deadline(BuiltIn):
     vehicles: Vehicles = None
     _: KW_ONLY
     name: str = "deadline"
+    formula = r"x_{isk} = 0 \quad \text{unless } s \le \mathit{last}_i"
 
     def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
         return LatencyWindow(0, self.last, self.vehicles, name=self.name).linear(problem)
@@ -56,6 +59,7 @@ class Reserved(BuiltIn):
     _: KW_ONLY
     owners: Vehicles = ()
     name: str = "reserved"
+    formula = r"x_{isk} = 0 \quad \text{for reserved } (s, k), \text{ unless } i \text{ owns them}"
 
     def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
         if self.subframes is None and self.subchannels is None:
@@ -70,13 +74,14 @@ class Reserved(BuiltIn):
 
 @dataclass(frozen=True, eq=False)
 class Pin(BuiltIn):
-    """x[vehicle, subframe, subchannel] = 1; with no subchannel, the sum over k is 1."""
+    """x[vehicle, subframe, subchannel] = 1; with no subchannel, the vehicle sends in that subframe."""
 
     vehicle: int | str
     subframe: int
     subchannel: int | None = None
     _: KW_ONLY
     name: str = "pin"
+    formula = r"\sum_{k \in K_0} x_{i_0 s_0 k} \ge 1"
 
     def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
         _, s, k = problem.shape

@@ -19,7 +19,25 @@ class MinRate(BuiltIn):
     vehicles: Vehicles = None
     _: KW_ONLY
     name: str = "min_rate"
+    formula = r"r_i \ge \mathit{rate}_i \quad \forall\, i"
 
     def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
         floor = self._spread(self.rate, self._vehicles(problem, self.vehicles), problem.shape[0], -np.inf)
         return [RateLimit(problem.rates, per="vehicle", lower=floor)]
+
+
+@dataclass(frozen=True, eq=False)
+class RateWindow(BuiltIn):
+    """low <= the vehicle's rate <= high, summed over all its resources. Each is one number, or one for each vehicle."""
+
+    low: ArrayLike
+    high: ArrayLike
+    vehicles: Vehicles = None
+    _: KW_ONLY
+    name: str = "rate_window"
+    formula = r"\mathit{low}_i \le r_i \le \mathit{high}_i \quad \forall\, i"
+
+    def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
+        who, n = self._vehicles(problem, self.vehicles), problem.shape[0]
+        low, high = self._spread(self.low, who, n, -np.inf), self._spread(self.high, who, n, np.inf)
+        return [RateLimit(problem.rates, per="vehicle", lower=low, upper=high)]

@@ -1,57 +1,91 @@
-"""A linear constraint, checked against a problem's shape and laid out for use."""
+"""A constraint's rows, checked against a problem's shape. There is one kind of block for each way to write rows."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from v2vopt.formulations.rules.constraint import LinearConstraint, RateLimit
+from v2vopt.formulations.rules.constraint import Constraint, LinearConstraint, RateLimit, SparseConstraint, TimingRows
 from v2vopt.formulations.support.arrays import AXES, Floats, Ints, Mask
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.indexing import entries_of_rows
+
+Shape = tuple[int, int, int]
+_MAX_DEPTH = 20
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
+class Block(ABC):
+    """lower <= the sum of the weights of what a grant `counts` <= upper, for each row."""
+
+    lower: Floats
+    upper: Floats
+    counts: str
+
+    @property
+    @abstractmethod
+    def row_axes(self) -> dict[str, int]: ...
+
+    @abstractmethod
+    def entries(self, vehicle: Ints, subframe: Ints, subchannel: Ints) -> tuple[Ints, Ints, Floats]:
+        """For each weight that these resources have: its row, the resource's position, and the weight."""
+
+    @abstractmethod
+    def counted(self, n_vehicles: int) -> Mask:
+        """Which vehicles have any weight in it."""
+
+    @abstractmethod
+    def tells_options_apart(self, has_free_width: bool) -> bool:
+        """Whether two grants in the same subframes can have different weights."""
+
+    @abstractmethod
+    def has_negative_weight(self) -> bool: ...
+
+    @property
+    def is_cap(self) -> bool:
+        """Whether leaving a vehicle out can never break it."""
+        return bool((self.lower <= 0).all() and (self.upper >= 0).all() and not self.has_negative_weight())
+
+
+@dataclass(eq=False)
+class DenseBlock(Block):
     """One row for each index of `axes`. The weights keep length 1 on the axes that they ignore."""
 
     weights: Floats
     axes: tuple[int, ...]
     lower: Floats
     upper: Floats
-    limits_rate: bool = False  # see `RateLimit`
+    counts: str
+    limits_rate: bool  # see `RateLimit`
 
-    @classmethod
-    def fit(cls, constraint: LinearConstraint, shape: tuple[int, int, int], name: str) -> "Block":
-        weights = np.asarray(constraint.weights)
-        if shape[2] == 1 and weights.shape == shape[:2]:
-            weights = weights[..., None]
-        _broadcast(weights, shape, f"weights of {name!r}", AXES)
-        weights = weights.reshape((1,) * (3 - weights.ndim) + weights.shape)
+    @property
+    def row_axes(self) -> dict[str, int]:
+        return {AXES[axis]: size for axis, size in zip(self.axes, self.upper.shape, strict=True)}
 
-        axes = tuple(AXES.index(axis) for axis in constraint.per)
-        rows = tuple(shape[axis] for axis in axes)
-        lower = -np.inf if constraint.lower is None else constraint.lower
-        upper = np.inf if constraint.upper is None else constraint.upper
-        lower = _broadcast(lower, rows, f"lower of {name!r}", constraint.per)
-        upper = _broadcast(upper, rows, f"upper of {name!r}", constraint.per)
-        if (lower > upper).any():
-            raise InputError(f"constraint {name!r} has a lower limit above its upper limit")
-        return cls(weights, axes, lower, upper, isinstance(constraint, RateLimit))
-
-    def entries(self, *resources: Ints) -> tuple[Ints, Floats]:
-        """The row and the weight of each resource, given as arrays of vehicles, subframes and subchannels."""
-        row: Ints = np.zeros(resources[0].shape, dtype=np.intp)
-        for axis, size in zip(self.axes, self.upper.shape, strict=True):
-            row = row * size + resources[axis]
+    def entries(self, vehicle: Ints, subframe: Ints, subchannel: Ints) -> tuple[Ints, Ints, Floats]:
+        resources = vehicle, subframe, subchannel
         index = tuple(part if size > 1 else 0 for part, size in zip(resources, self.weights.shape, strict=True))
-        return row, self.weights[index] + np.zeros(row.shape)
+        weight = np.broadcast_to(self.weights[index], vehicle.shape)
+        position = np.flatnonzero(weight)
+        row: Ints = np.zeros(len(position), dtype=np.intp)
+        for axis, size in zip(self.axes, self.upper.shape, strict=True):
+            row = row * size + resources[axis][position]
+        return row, position, weight[position]
 
     def counted(self, n_vehicles: int) -> Mask:
-        """Which vehicles have any weight in it."""
         return np.broadcast_to(self.weights.any(axis=(1, 2)), n_vehicles)
 
-    def of_vehicles(self, vehicles: Ints) -> "Block":
+    def tells_options_apart(self, has_free_width: bool) -> bool:
+        by_width = has_free_width and self.counts == "resources"
+        return by_width or 2 in self.axes or bool((self.weights != self.weights[..., :1]).any())
+
+    def has_negative_weight(self) -> bool:
+        return bool((self.weights < 0).any())
+
+    def of_vehicles(self, vehicles: Ints) -> "DenseBlock":
         return replace(self, weights=self.weights[vehicles]) if len(self.weights) > 1 else self
 
     def on_grid(self, by_row: np.ndarray) -> np.ndarray:
@@ -59,14 +93,135 @@ class Block:
         ordered = by_row.reshape(self.upper.shape).transpose(np.argsort(self.axes))
         return np.expand_dims(ordered, [axis for axis in range(3) if axis not in self.axes])
 
-    @property
-    def tells_subchannels_apart(self) -> bool:
-        return 2 in self.axes or bool((self.weights != self.weights[..., :1]).any())
+
+@dataclass(eq=False)
+class SparseBlock(Block):
+    matrix: sparse.csr_array
+    shape: Shape
+    lower: Floats
+    upper: Floats
+    counts: str = "resources"
 
     @property
-    def is_packing(self) -> bool:
-        """Whether leaving a vehicle out can never break it."""
-        return bool((self.weights >= 0).all() and (self.lower <= 0).all() and (self.upper >= 0).all())
+    def row_axes(self) -> dict[str, int]:
+        return {"row": len(self.upper)}
+
+    @cached_property
+    def by_cell(self) -> sparse.csr_array:
+        return self.matrix.T.tocsr()
+
+    def entries(self, vehicle: Ints, subframe: Ints, subchannel: Ints) -> tuple[Ints, Ints, Floats]:
+        cell = np.ravel_multi_index((vehicle, subframe, subchannel), self.shape)
+        position, entry = entries_of_rows(self.by_cell.indptr, cell)
+        return self.by_cell.indices[entry].astype(np.intp), position, self.by_cell.data[entry]
+
+    def counted(self, n_vehicles: int) -> Mask:
+        return np.diff(self.by_cell.indptr[:: self.shape[1] * self.shape[2]]) > 0
+
+    def tells_options_apart(self, has_free_width: bool) -> bool:
+        k = self.shape[2]
+        return has_free_width or any((self.by_cell[other::k] != self.by_cell[::k]).nnz for other in range(1, k))
+
+    def has_negative_weight(self) -> bool:
+        return bool((self.matrix.data < 0).any())
+
+
+@dataclass(eq=False)
+class TimingBlock(Block):
+    rows: TimingRows
+
+    def __post_init__(self) -> None:
+        self.counts = self.rows.counts
+        self.upper = np.tile(self.rows.upper, self.rows.members[0].shape[0]).reshape(tuple(self.rows.axes.values()))
+        self.lower = np.full(self.upper.shape, -np.inf)
+
+    @property
+    def row_axes(self) -> dict[str, int]:
+        return self.rows.axes
+
+    @cached_property
+    def _transposed(self) -> list[tuple[sparse.csr_array, sparse.csr_array]]:
+        roles = zip(self.rows.members, self.rows.patterns, strict=True)
+        return [(members.T.tocsr(), sparse.csr_array(pattern.T)) for members, pattern in roles]
+
+    def entries(self, vehicle: Ints, subframe: Ints, subchannel: Ints) -> tuple[Ints, Ints, Floats]:
+        parts = []
+        for groups_of, rows_of in self._transposed:
+            position, member = entries_of_rows(groups_of.indptr, vehicle)
+            again, entry = entries_of_rows(rows_of.indptr, subframe[position])
+            group = groups_of.indices[member].astype(np.intp)
+            row = group[again] * len(self.rows.upper) + rows_of.indices[entry]
+            parts.append((row, position[again], groups_of.data[member][again] * rows_of.data[entry]))
+        row, position, weight = map(np.concatenate, zip(*parts, strict=True))
+        return row, position, weight
+
+    def counted(self, n_vehicles: int) -> Mask:
+        return np.isin(np.arange(n_vehicles), np.concatenate([members.indices for members in self.rows.members]))
+
+    def tells_options_apart(self, has_free_width: bool) -> bool:
+        return False
+
+    def has_negative_weight(self) -> bool:
+        return False
+
+
+def blocks_for(constraint: Constraint, problem: Any, name: str, depth: int = 0) -> list[Block]:
+    """A constraint's rows. It may be written in terms of other constraints, built-in ones too."""
+    parts: Any = constraint.linear(problem)
+    parts = list(parts) if isinstance(parts, Iterable) and not sparse.issparse(parts) else [parts]
+    blocks: list[Block] = []
+    for part in parts:
+        if not isinstance(part, Constraint) or depth > _MAX_DEPTH:
+            raise InputError(
+                f"linear() of constraint {name!r} must return LinearConstraints or SparseConstraints, "
+                f"not a {type(part).__name__}"
+            )
+        if isinstance(part, LinearConstraint):
+            blocks.append(_dense(part, problem.shape, name))
+        elif isinstance(part, SparseConstraint):
+            blocks.append(_sparse(part, problem.shape, name))
+        elif isinstance(part, TimingRows):
+            blocks.append(TimingBlock(part))
+        else:
+            blocks += blocks_for(part, problem, name, depth + 1)
+    if len({block.axes for block in blocks if isinstance(block, DenseBlock)}) > 1:
+        raise InputError(f"the parts of constraint {name!r} must all have the same per")
+    return blocks
+
+
+def _dense(constraint: LinearConstraint, shape: Shape, name: str) -> DenseBlock:
+    weights = on_grid(np.asarray(constraint.weights), shape, f"weights of {name!r}")
+    axes = tuple(AXES.index(axis) for axis in constraint.per)
+    lower, upper = _limits(constraint, tuple(shape[axis] for axis in axes), constraint.per, name)
+    return DenseBlock(weights, axes, lower, upper, constraint.counts, isinstance(constraint, RateLimit))
+
+
+def _sparse(constraint: SparseConstraint, shape: Shape, name: str) -> SparseBlock:
+    rows, columns = constraint.matrix.shape
+    if columns != np.prod(shape):
+        raise InputError(
+            f"the matrix of {name!r} has {columns} columns, but needs one for each cell of "
+            f"[vehicle, subframe, subchannel] = {shape}, which is {np.prod(shape)}"
+        )
+    return SparseBlock(constraint.matrix, shape, *_limits(constraint, (rows,), ("row",), name))
+
+
+def on_grid(values: Floats, shape: Shape, name: str) -> Floats:
+    """Values that broadcast to the grid, with three axes. With one subchannel, [vehicle, subframe] does too."""
+    if shape[2] == 1 and values.shape == shape[:2]:
+        values = values[..., None]
+    _broadcast(values, shape, name, AXES)
+    return values.reshape((1,) * (3 - values.ndim) + values.shape)
+
+
+def _limits(
+    constraint: LinearConstraint | SparseConstraint, rows: tuple[int, ...], axes: Sequence[str], name: str
+) -> tuple[Floats, Floats]:
+    lower = _broadcast(-np.inf if constraint.lower is None else constraint.lower, rows, f"lower of {name!r}", axes)
+    upper = _broadcast(np.inf if constraint.upper is None else constraint.upper, rows, f"upper of {name!r}", axes)
+    if (lower > upper).any():
+        raise InputError(f"constraint {name!r} has a lower limit above its upper limit")
+    return lower, upper
 
 
 def _broadcast(values: Any, shape: tuple[int, ...], name: str, axes: Sequence[str]) -> Floats:

@@ -1,33 +1,34 @@
-"""The one mechanism by which constraints are written."""
+"""The one mechanism by which constraints are written: linear rows over the resources in use."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from v2vopt.formulations.support.arrays import (
-    AXES,
-    Floats,
-    ReadOnly,
-    finite_array,
-    frozen,
-    one_of,
-    real_array,
-)
+from v2vopt.formulations.support.arrays import AXES, Floats, ReadOnly, finite_array, frozen, one_of, real_array
 from v2vopt.formulations.support.errors import InputError
+
+COUNTS = ("resources", "transmissions", "starts")
 
 
 class Constraint(ABC):
-    """A family of constraints. Subclass it where the weights depend on the problem."""
+    """A family of constraints. Subclass it where the weights depend on the problem.
+
+    Attributes:
+        name: What duals, reasons and model files call its rows.
+        formula: How `Problem.to_latex` shows it. The default is a formula for any linear rows.
+    """
 
     name: str = "constraint"
+    formula: ClassVar[str | None] = None
 
     @abstractmethod
-    def linear(self, problem: Any) -> Sequence["LinearConstraint"]:
-        """This constraint, on a `Problem`, as linear constraints that all have the same `per`."""
+    def linear(self, problem: Any) -> Sequence["Constraint"]:
+        """This constraint on a `Problem`, as `LinearConstraint`s with the same `per`, or `SparseConstraint`s."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,8 @@ class LinearConstraint(Constraint, ReadOnly):
             so () is a single row. Rows per vehicle bind only the vehicles that are served.
         lower, upper: Broadcast to the axes in `per`. None is no limit.
         name: What duals, reasons and model files call these rows.
+        counts: What is summed of a grant that has several resources: all its "resources"; the lowest of each of its
+            "transmissions"; or just the first, where it "starts".
     """
 
     weights: ArrayLike
@@ -48,6 +51,7 @@ class LinearConstraint(Constraint, ReadOnly):
     upper: ArrayLike | None = None
     _: KW_ONLY
     name: str = "constraint"
+    counts: str = "resources"
 
     def __post_init__(self) -> None:
         per = tuple(self.per) if isinstance(self.per, tuple | list) else (self.per,)
@@ -55,27 +59,77 @@ class LinearConstraint(Constraint, ReadOnly):
             one_of(axis, AXES, f"per of {self.name!r}")
         if len(set(per)) < len(per):
             raise InputError(f"per of {self.name!r} names an axis twice")
-        if self.lower is None and self.upper is None:
-            raise InputError(f"constraint {self.name!r} needs lower=, upper= or both")
-        vars(self).update(
-            weights=finite_array(self.weights, f"weights of {self.name!r}"),
-            per=per,
-            lower=self._limit(self.lower, "lower", -np.inf),
-            upper=self._limit(self.upper, "upper", np.inf),
-        )
+        one_of(self.counts, COUNTS, f"counts of {self.name!r}")
+        limits = _limits(self.lower, self.upper, self.name)
+        vars(self).update(limits, weights=finite_array(self.weights, f"weights of {self.name!r}"), per=per)
 
     def linear(self, problem: Any) -> Sequence["LinearConstraint"]:
         return [self]
-
-    def _limit(self, limit: ArrayLike | None, side: str, unlimited: float) -> Floats | None:
-        if limit is None:
-            return None
-        array = real_array(limit, f"{side} of {self.name!r}")
-        if (np.isnan(array) | (array == -unlimited)).any():
-            raise InputError(f"{side} of {self.name!r} must hold numbers, or {unlimited} for no limit")
-        return frozen(array)
 
 
 @dataclass(frozen=True, eq=False)
 class RateLimit(LinearConstraint):
     """Rows for each vehicle whose weights are the rates. Under power control they bind the rate that is achieved."""
+
+
+@dataclass(frozen=True, eq=False)
+class SparseConstraint(Constraint, ReadOnly):
+    """lower <= matrix @ x.ravel() <= upper, where x[i, s, k] is 1 on every resource in use.
+
+    Args:
+        matrix: A SciPy sparse matrix with one column for each cell of [vehicle, subframe, subchannel], in C order.
+        lower, upper: One number, or one for each row. None is no limit.
+        name: What duals, reasons and model files call these rows.
+    """
+
+    matrix: Any
+    lower: ArrayLike | None = None
+    upper: ArrayLike | None = None
+    _: KW_ONLY
+    name: str = "constraint"
+
+    def __post_init__(self) -> None:
+        what = f"the matrix of {self.name!r}"
+        given = self.matrix if sparse.issparse(self.matrix) else finite_array(self.matrix, what)
+        if given.ndim not in (1, 2):
+            raise InputError(f"{what} must have two dimensions; its shape is {given.shape}")
+        matrix = sparse.csr_array(given.reshape(1, -1) if given.ndim == 1 else given, copy=True)
+        matrix.data = finite_array(matrix.data, f"the stored entries of {what}").copy()
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        frozen(matrix.data)
+        vars(self).update(_limits(self.lower, self.upper, self.name), matrix=matrix)
+
+    def linear(self, problem: Any) -> Sequence["SparseConstraint"]:
+        return [self]
+
+
+@dataclass(frozen=True, eq=False)
+class TimingRows(Constraint):
+    """The same rows over subframes for each of several groups of vehicles. The timing constraints are these.
+
+    For each group g and row r: the sum over roles j, vehicles i and subframes s of
+    members[j][g, i] * pattern[j][r, s] * y[i, s] <= upper[r], where y is 1 in the subframes that `counts` names.
+    With `at_most_once`, a vehicle counts 1 in a row however many of its transmissions fall into it.
+    """
+
+    members: Sequence[sparse.csr_array]
+    patterns: Sequence[Floats]
+    upper: Floats
+    axes: dict[str, int]  # the shape of the groups and then of their rows
+    counts: str = "transmissions"
+    at_most_once: bool = False
+
+    def linear(self, problem: Any) -> Sequence["TimingRows"]:
+        return [self]
+
+
+def _limits(lower: ArrayLike | None, upper: ArrayLike | None, name: str) -> dict[str, Floats | None]:
+    if lower is None and upper is None:
+        raise InputError(f"constraint {name!r} needs lower=, upper= or both")
+    limits: dict[str, Floats | None] = {}
+    for side, limit, unlimited in (("lower", lower, -np.inf), ("upper", upper, np.inf)):
+        array = limits[side] = None if limit is None else frozen(real_array(limit, f"{side} of {name!r}"))
+        if array is not None and (np.isnan(array) | (array == -unlimited)).any():
+            raise InputError(f"{side} of {name!r} must hold numbers, or {unlimited} for no limit")
+    return limits

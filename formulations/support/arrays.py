@@ -62,13 +62,13 @@ def finite_array(values: ArrayLike, name: str, remedy: str = "") -> Floats:
 
 def require_finite(array: Floats, name: str, remedy: str = "") -> None:
     finite = np.isfinite(array)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         where = [int(i) for i in np.unravel_index(finite.argmin(), array.shape)]
         raise InputError(f"{name}{where or ''} is {array[tuple(where)]}, but must be finite. {remedy}".strip())
 
 
 def number(value: Any, name: str, *, at_least: float = -math.inf, above: float = -math.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, float | Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}")
     if float(value) < at_least:
         raise InputError(f"{name} must be at least {at_least:g}, not {value}")
@@ -78,7 +78,7 @@ def number(value: Any, name: str, *, at_least: float = -math.inf, above: float =
 
 
 def whole_number(value: Any, name: str, *, at_least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or int(value) < at_least:
         raise InputError(f"{name} must be a whole number, at least {at_least}, not {value!r}")
     return int(value)
 

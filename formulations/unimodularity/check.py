@@ -56,7 +56,7 @@ def check_form(form: LinearForm, effort: int = EFFORT) -> Verdict:
     # Subframes are much alike, so the first few often hold a violator that is small enough to read.
     for subframes in (1, 2, 3):
         if verdict.is_tu is None or len(verdict.rows or ()) > 4 * subframes:
-            columns = np.flatnonzero(form.columns.subframe < subframes)
+            columns = np.flatnonzero(form.columns.starts.subframe < subframes)
             part = _check(verdict.matrix[:, columns], effort // 4)
             if part.rows and len(part.rows) < len(verdict.rows or limits):
                 verdict = _violation(verdict.matrix, np.array(part.rows), columns[part.columns])

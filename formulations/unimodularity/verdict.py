@@ -1,9 +1,12 @@
 """The answer of a unimodularity check, with its evidence."""
 
+import html
 from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
+
+_SHOWN_ROWS = 25
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,18 @@ class Verdict:
 
     def __bool__(self) -> bool:
         raise TypeError("a verdict may be undecided: test verdict.is_tu, which is True, False or None")
+
+    def _repr_html_(self) -> str:
+        """The verdict and, where there is one, the violating submatrix under its names."""
+        answer, reason = str(self).split(": ", 1)
+        text = f"<p><b>{answer}</b>: {html.escape(reason)}</p>"
+        if self.submatrix is None or len(self.submatrix) > _SHOWN_ROWS:
+            return text
+        import pandas as pd
+
+        return text + pd.DataFrame(self.submatrix, self.row_names, self.column_names).to_html(
+            float_format="{:g}".format
+        )
 
     def __str__(self) -> str:
         answer = {True: "totally unimodular", False: "not totally unimodular", None: "undecided"}[self.is_tu]

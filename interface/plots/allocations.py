@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from v2vopt.formulations.allocation import resources_in_use
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.plots.figure import BLUE, RED, literal, new_figure, saved
 from v2vopt.solvers.common.answer import INTEGRALITY
@@ -23,21 +24,21 @@ def plot_allocation(result: Result, path: PathLike | None = None) -> "Figure":
     """The subframe-by-subchannel grid of each cluster (the first 8), with each vehicle coloured by its rate."""
     problem, served = result.problem, result.served
     _, s, k = problem.shape
+    vehicle, subframe, subchannel = resources_in_use(result)
     clusters = [np.array(members, dtype=int) for members in problem.clusters[:_MAX_PANELS]]
     height = 0.8 + len(clusters) * (0.6 + min(0.42 * k, 4))
     figure, panels = new_figure(min(max(0.55 * s + 2, 6), 15), max(height, 2.6), len(clusters), sharex=True)
     low, high = (result.rate[served].min(), result.rate[served].max()) if served.any() else (0, 1)
-    for axes, name, everyone in zip(panels, problem.cluster_names, clusters, strict=False):
-        members = everyone[served[everyone]]
+    for axes, name, members in zip(panels, problem.cluster_names, clusters, strict=False):
+        inside = np.isin(vehicle, members)
         grid = np.full((k, s), np.nan)
-        grid[result.subchannel[members], result.subframe[members]] = result.rate[members]
+        grid[subchannel[inside], subframe[inside]] = result.rate[vehicle[inside]]
         edges = np.arange(s + 1) - 0.5, np.arange(k + 1) - 0.5
         mesh = axes.pcolormesh(*edges, grid, vmin=low, vmax=high, edgecolors="0.88", linewidth=0.4 * (s <= 200))
-        for i in members if s <= _MAX_LABELLED_SUBFRAMES else ():
+        for i, *place in np.transpose([vehicle, subframe, subchannel])[inside] if s <= _MAX_LABELLED_SUBFRAMES else ():
             label = str(problem.vehicles[i])
             axes.text(
-                result.subframe[i],
-                result.subchannel[i],
+                *place,
                 literal(label if len(label) <= _MAX_LABEL else label[: _MAX_LABEL - 1] + "…"),
                 ha="center",
                 va="center",

@@ -28,7 +28,7 @@ _SECONDS_PER_COLUMN = 4e-7  # to list and compile one; with less time than that,
 def close_gap(best: Incumbent, request: Request) -> None:
     form, clock = best.form, request.clock
     blocks = sum(len(rule.blocks) for rule in form.rules)
-    if clock.remaining < np.prod(form.menu.value.shape[:3]) * _SECONDS_PER_COLUMN * (2 + blocks / 10):
+    if clock.remaining < len(form.menu.value) / form.menu.levels * _SECONDS_PER_COLUMN * (2 + blocks / 10):
         return
     columns = form.menu.choices(form.menu.ids())
     bound, regret = _reduced_costs(best, columns, best.prices, best.shadow)
@@ -74,8 +74,8 @@ def _reduced_costs(
 ) -> tuple[float, Floats]:
     """The bound at these multipliers, and each column's reduced cost. Side rows add a charge and an income."""
     form = best.form
-    value = form.net_value(shadow).ravel()[columns.id]
-    value = value - (form.clusters.of_vehicle @ prices)[columns.vehicle, columns.subframe] - charge
+    value = form.net_value(shadow)[columns.id]
+    value = value - (form.clusters.of_vehicle @ prices)[columns.vehicle, columns.starts.subframe] - charge
     top = np.full(form.shape[0], -np.inf)
     np.maximum.at(top, columns.vehicle, value)
     bound = float(top.sum() + prices.sum() + (shadow * form.budget.cap if form.budget else 0.0) + income)
@@ -113,7 +113,7 @@ def _count_levels(form: LinearForm) -> LinearForm:
     columns, menu, shared = form.columns, form.source.menu, form.source.budget
     if shared is None or not menu.has_levels:
         return form
-    levels, n = shared.draw[0, 0, 0], len(columns)
+    levels, n = shared.draw[: menu.levels], len(columns)
     # Count those at or above each level. An inequality is enough, and keeps presolve from substituting it away.
     at_least = sparse.csr_array((columns.id % len(levels) >= np.arange(len(levels))[:, None]).astype(float))
     counts = Rows.of(

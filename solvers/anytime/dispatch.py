@@ -7,12 +7,14 @@ import numpy as np
 from v2vopt.formulations.compiled.choices import Choices
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.compiled.listing import write_out
+from v2vopt.formulations.rules.blocks import DenseBlock
 from v2vopt.solvers.anytime.additive import solve_additive
 from v2vopt.solvers.anytime.incumbent import Incumbent
 from v2vopt.solvers.anytime.progress import showing
 from v2vopt.solvers.anytime.rematch import Rematcher
 from v2vopt.solvers.anytime.threshold import best_rates, solve_worst_first
 from v2vopt.solvers.backends.highs import Direct
+from v2vopt.solvers.baselines.in_turn import solve_greedy
 from v2vopt.solvers.common.answer import Answer
 from v2vopt.solvers.common.clock import Clock
 from v2vopt.solvers.common.request import Request
@@ -24,7 +26,21 @@ _SECONDS_PER_CELL = 1e-6  # to write out one vehicle's subframe in one cluster, 
 def solve_anytime(form: Form, request: Request) -> Answer:
     watched: list[Incumbent] = []
     with request.clock.stopped_by_ctrl_c(), showing(lambda: _status_line(watched, request.clock), request.progress):
+        is_dense = all(isinstance(block, DenseBlock) for rule in form.rules for block in rule.blocks)
+        if not (form.menu.is_plain and is_dense) or (form.worst_first and form.menu.curve is not None):
+            return _from_greedy(form, request)
         return (_serve_most if form.optional.any() else _serve_all)(form, request, watched)
+
+
+def _from_greedy(form: Form, request: Request) -> Answer:
+    greedy = solve_greedy(form, request)
+    if request.start is not None and form.fault(form.chosen(request.start)) is None:
+        greedy = Answer("feasible", form.chosen(request.start))
+    start = request.start if greedy.chosen is None else greedy.chosen.id
+    answer = solve_programme(Direct(write_out(form)), replace(request, start=start))
+    if answer.chosen is None and greedy.chosen is not None:
+        return Answer("feasible", greedy.chosen, answer.bound, answer.reason)
+    return Answer(answer.status, answer.chosen, answer.bound, answer.reason)
 
 
 def _serve_all(form: Form, request: Request, watched: list[Incumbent]) -> Answer:
@@ -70,7 +86,7 @@ def _serve_most(form: Form, request: Request, watched: list[Incumbent]) -> Answe
 
 
 def _rank(form: Form, chosen: Choices) -> tuple[float, ...]:
-    return len(chosen), chosen.rate.min(initial=np.inf) if form.worst_first else 0.0, chosen.value.sum()
+    return len(chosen), form.worst(chosen.id).item() if form.worst_first else 0.0, chosen.value.sum()
 
 
 def _loose_bound(form: Form, chosen: Choices) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.rules.blocks import DenseBlock
 from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Ints, Mask
 
 
@@ -15,12 +16,12 @@ class Occupancy:
 
     def __init__(self, form: Form) -> None:
         n, s, _ = form.shape
-        self._subchannels = form.menu.value.shape[2]  # one, if no row tells them apart
+        self._subchannels = form.menu.sections[0].shape[2]  # one, if no row tells them apart
         self.subframe, self.subchannel = np.full(n, -1), np.full(n, -1)
         self._clusters_of = form.clusters.of_vehicle
         self._users = np.zeros((len(form.clusters.members), s + 1), dtype=np.float32)  # the last is for -1
         self._memberships: dict[bytes, tuple[Ints, np.ndarray]] = {}
-        self.packing = [b for rule in form.rules for b in rule.blocks if b.is_packing]
+        self.packing = [b for rule in form.rules for b in rule.blocks if isinstance(b, DenseBlock) and b.is_cap]
         self.has_rows_across_subframes = any(1 not in block.axes for block in self.packing)
         self._loads = [np.zeros(block.upper.size) for block in self.packing]
         self._counts = [block.counted(n) for block in self.packing]
@@ -36,8 +37,8 @@ class Occupancy:
         edges = np.full(k, vehicle), np.full(k, subframe), np.arange(k)
         for block, load, counts in zip(self.packing, self._loads, self._counts, strict=True):
             if counts[vehicle]:
-                row, weights = block.entries(*edges)
-                fits &= load[row] + weights <= block.upper.ravel()[row] * (1 + TOLERANCE)
+                row, position, weights = block.entries(*edges)
+                fits[position] &= load[row] + weights <= block.upper.ravel()[row] * (1 + TOLERANCE)
         if fits.any():
             best = np.where(fits, value, -np.inf).argmax()
             self.place(*(axis[best : best + 1] for axis in edges))
@@ -73,7 +74,7 @@ class Occupancy:
         seated = vehicles[self.subframe[vehicles] >= 0]
         for block, load, counts in zip(self.packing, self._loads, self._counts, strict=True):
             if counts[seated].any():
-                row, weights = block.entries(seated, self.subframe[seated], self.subchannel[seated])
+                row, _, weights = block.entries(seated, self.subframe[seated], self.subchannel[seated])
                 np.add.at(load, row, sign * weights)
 
     def _membership(self, vehicles: Ints) -> tuple[Ints, np.ndarray]:

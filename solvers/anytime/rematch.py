@@ -17,7 +17,7 @@ class Rematcher:
 
     def __init__(self, form: Form, shadow: float, rng: np.random.Generator) -> None:
         self._form, self._rng = form, rng
-        self._net = form.net_value(shadow)
+        self._net = form.menu.sections[0].view(form.net_value(shadow))
         self._by_resource = best_of_last_axis(self._net)
         self.weights = best_of_last_axis(self._by_resource)
         self._grid = Occupancy(form)
@@ -50,7 +50,7 @@ class Rematcher:
     def resume(self, ids: Ints, clock: Clock) -> None:
         """Seat everyone afresh, keeping as many of these choices' subframes as the matchings can."""
         earlier, bonus = self._form.menu.choices(ids), np.zeros(self.weights.shape)
-        bonus[earlier.vehicle, earlier.subframe] = self.decisive
+        bonus[earlier.vehicle, earlier.starts.subframe] = self.decisive
         self.build(clock, bonus)
 
     def improve(self, clock: Clock) -> None:

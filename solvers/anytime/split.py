@@ -7,7 +7,8 @@ import numpy as np
 from v2vopt.formulations.clusters import Clusters, components, incidence_matrix
 from v2vopt.formulations.compiled.families import Rule
 from v2vopt.formulations.compiled.form import Form
-from v2vopt.formulations.rules.blocks import Block
+from v2vopt.formulations.compiled.menu import Menu
+from v2vopt.formulations.rules.blocks import Block, DenseBlock
 from v2vopt.formulations.support.arrays import Ints
 
 
@@ -25,14 +26,14 @@ def independent_parts(form: Form) -> list[tuple[Ints, Form]]:
 
 
 def ids_in_part(form: Form, vehicles: Ints, ids: Ints) -> Ints:
-    vehicle, rest = np.divmod(ids, form.menu.value[0].size)
+    vehicle, rest = np.divmod(ids, form.menu.spans[0, 1])
     inside = np.isin(vehicle, vehicles)
-    return np.searchsorted(vehicles, vehicle[inside]) * form.menu.value[0].size + rest[inside]
+    return np.searchsorted(vehicles, vehicle[inside]) * form.menu.spans[0, 1] + rest[inside]
 
 
 def ids_in_whole(form: Form, vehicles: Ints, ids: Ints) -> Ints:
-    vehicle, rest = np.divmod(ids, form.menu.value[0].size)
-    return vehicles[vehicle] * form.menu.value[0].size + rest
+    vehicle, rest = np.divmod(ids, form.menu.spans[0, 1])
+    return vehicles[vehicle] * form.menu.spans[0, 1] + rest
 
 
 def _counted(block: Block, n: int) -> Ints:
@@ -46,7 +47,8 @@ def _restricted(form: Form, vehicles: Ints) -> Form:
     position[vehicles] = np.arange(len(vehicles))
     rules = []
     for rule in form.rules:
-        blocks = [block.of_vehicles(vehicles) for block in rule.blocks if position[_counted(block, n)[0]] >= 0]
+        dense = [block for block in rule.blocks if isinstance(block, DenseBlock)]
+        blocks: list[Block] = [b.of_vehicles(vehicles) for b in dense if position[_counted(b, n)[0]] >= 0]
         rules += [Rule(rule.name, blocks)] if blocks else []
     inside = [c for c, members in enumerate(form.clusters.members) if (position[members] >= 0).any()]
     axes = form.labels.axes
@@ -54,9 +56,20 @@ def _restricted(form: Form, vehicles: Ints) -> Form:
     return replace(
         form,
         shape=(len(vehicles), *form.shape[1:]),
-        menu=form.menu.of_vehicles(vehicles),
+        menu=_menu_of(form.menu, vehicles),
         optional=form.optional[vehicles],
         clusters=Clusters(tuple(position[form.clusters.members[c]] for c in inside), len(vehicles)),
         rules=tuple(rules),
         labels=replace(form.labels, axes={**axes, **names}, allowed=form.labels.allowed[vehicles], masks={}),
     )
+
+
+def _menu_of(menu: Menu, vehicles: Ints) -> Menu:
+    (whole,) = menu.sections
+    merit = None if whole.merit is None else whole.merit[vehicles]
+    kept = None if whole.kept is None else whole.kept[vehicles]
+    shape = (len(vehicles), *whole.shape[1:])
+    section = replace(whole, vehicles=np.arange(len(vehicles)), shape=shape, merit=merit, kept=kept)
+    arrays: dict = {name: getattr(menu, name) for name in ("value", "power", "score")}
+    arrays = {name: whole.view(array)[vehicles].ravel() for name, array in arrays.items() if array is not None}
+    return replace(menu, shape=(len(vehicles), *menu.shape[1:]), sections=(section,), **arrays)

@@ -19,16 +19,17 @@ def solve_worst_first(form: Form, request: Request, watched: list[Incumbent]) ->
     if first.chosen is None:
         return replace(first, bound=None)
     best = first.chosen
-    rates = np.unique(form.menu.rate[form.menu.value > -np.inf])
+    assert form.menu.score is not None
+    rates = np.unique(form.menu.score[form.menu.value > -np.inf])
 
-    low = int(np.searchsorted(rates, best.rate.min()))
+    low = int(np.searchsorted(rates, form.worst(best.id).item()))
     high = proved_high = int(np.searchsorted(rates, best_rates(form).min()))
     while low < high and not clock.expired:
         middle = (low + high + 1) // 2
         probe = replace(request, gap=math.inf, clock=clock.share(0.25), start=None)
         answer = solve_additive(form.at_least(rates[middle]), probe, watched)
         if answer.chosen is not None:
-            best, low = answer.chosen, int(np.searchsorted(rates, answer.chosen.rate.min()))
+            best, low = answer.chosen, int(np.searchsorted(rates, form.worst(answer.chosen.id).item()))
         else:
             high = middle - 1
             proved_high = high if answer.status == "infeasible" else proved_high
@@ -43,4 +44,5 @@ def solve_worst_first(form: Form, request: Request, watched: list[Incumbent]) ->
 
 def best_rates(form: Form) -> np.ndarray:
     """The highest rate that each vehicle can have."""
-    return form.menu.by_subframe(np.where(form.menu.value > -np.inf, form.menu.rate, -np.inf)).max(axis=1)
+    assert form.menu.score is not None
+    return form.menu.by_vehicle(np.where(form.menu.value > -np.inf, form.menu.score, -np.inf))

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.compiled.linear_form import LinearForm, Rows
+from v2vopt.formulations.compiled.linear_form import LinearForm, Rows, pad_columns
 from v2vopt.formulations.compiled.scaling import row_scale
 from v2vopt.formulations.support.arrays import Floats, Ints, Mask
 from v2vopt.formulations.support.errors import InputError
@@ -32,9 +32,13 @@ class CvxpyModel(NativeModel):
     def __init__(self, form: LinearForm) -> None:
         check_cvxpy()
         super().__init__(form)
-        shape = tuple(form.source.menu.axes.values())
-        self._usable = self._on_grid(np.ones(len(form.columns))).reshape(shape)
-        self.x = cp.Variable(shape, name="x", boolean=True, bounds=None if self._usable.all() else [0, self._usable])
+        name, _, self._cell = form.variable
+        self._usable = self._on_grid(np.ones(len(form.columns)))
+        bounds = None if self._usable.all() else [0, self._usable]
+        self.x = self._binary = cp.Variable(self._usable.shape, name=name, boolean=True, bounds=bounds)
+        if name != "x":
+            usage = pad_columns(form.usage(), self._binary.size)
+            self.x = cp.reshape(usage @ self._binary, tuple(form.x_axes.values()), order="C")
         self._extras = [cp.Variable(name=extra.name) for extra in form.extras]
         self._objective = (cp.Maximize if form.maximise else cp.Minimize)(self._sum(form.cost))
         self._own = [(rows, self._sides(rows)) for rows in form.families]
@@ -43,13 +47,13 @@ class CvxpyModel(NativeModel):
 
     def _sum(self, weights: Floats | sparse.csr_array) -> Any:
         """weights @ (choices, extras), for a vector or a matrix."""
-        n, cell = len(self.linear.columns), self.linear.columns.id
+        n, cell = len(self.linear.columns), self._cell
         if isinstance(weights, np.ndarray):
-            on_grid, rest = self._on_grid(weights[:n]), weights[n:]
+            on_grid, rest = self._on_grid(weights[:n]).ravel(), weights[n:]
         else:
             head, rest = (weights[:, :n], weights[:, n:].toarray()) if self._extras else (weights, np.empty(0))
-            on_grid = sparse.csr_array((head.data, cell[head.indices], head.indptr), (head.shape[0], self.x.size))
-        expression = on_grid @ cp.vec(self.x, order="C")
+            on_grid = sparse.csr_array((head.data, cell[head.indices], head.indptr), (head.shape[0], self._binary.size))
+        expression = on_grid @ cp.vec(self._binary, order="C")
         return expression + rest @ cp.hstack(self._extras) if self._extras else expression
 
     def _sides(self, rows: Rows) -> list[_Side]:
@@ -95,7 +99,7 @@ class CvxpyModel(NativeModel):
         return [repr(name) for name in self._additions()] + ["a new objective"] * (not self.keeps_objective())
 
     def as_written(self) -> LinearForm:
-        reader = CvxpyReader(self.linear, self.x, self._extras)
+        reader = CvxpyReader(self.linear, self._binary, self._extras)
         families = [*self.linear.families, *(reader.rows(name, items) for name, items in self._additions().items())]
         return reader.form(families, None if self.keeps_objective() else self.native.objective)
 
@@ -112,7 +116,7 @@ class CvxpyModel(NativeModel):
                 items if factor == 1 else [item.copy([side * factor for side in item.args]) for item in items]
             )
         if request.solver is not None and not request.relax and not self._usable.all():
-            constraints.append(self.x <= self._usable)  # CVXPY does not tell every solver the bounds of a binary
+            constraints.append(self._binary <= self._usable)  # CVXPY does not tell every solver the bounds of a binary
         problem = cp.Problem(objective if scale == 1 else objective * scale, constraints)
         if not problem.is_dcp():
             raise InputError("the model does not follow CVXPY's rules for convex problems (DCP)")
@@ -122,14 +126,14 @@ class CvxpyModel(NativeModel):
         originals = problem.variables()
         if request.relax:
             upper = None if self._usable.all() else np.where(self._usable, np.inf, 0)  # see LinearForm.bounds
-            twins[id(self.x)] = cp.Variable(self.x.shape, bounds=[0, upper])
+            twins[id(self._binary)] = cp.Variable(self._binary.shape, bounds=[0, upper])
             problem = cp.Problem(problem.objective.tree_copy(twins), [c.tree_copy(twins) for c in constraints])
         ending = call(problem, request)
         if ending.objective is None:
             return outcome(self.linear, request, ending, scale, None, None)
         for variable in originals:
             variable.save_value(twins.get(id(variable), variable).value)
-        values = np.ravel(self.x.value)[self.linear.columns.id]
+        values = np.ravel(self._binary.value)[self._cell]
         values = np.append(values, [0.0 if extra.value is None else extra.value for extra in self._extras])
         duals = None
         if request.relax and all(copy.dual_value is not None for copy in problem.constraints):
@@ -154,8 +158,8 @@ class CvxpyModel(NativeModel):
         return duals
 
     def audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
-        others, solved = self._additions(), self.x.value
-        self.x.save_value(self._on_grid(chosen).reshape(self.x.shape))
+        others, solved = self._additions(), self._binary.value
+        self._binary.save_value(self._on_grid(chosen))
         try:
             for variable in self.native.variables():
                 whole = np.asarray(variable.value)[integer_entries(variable)].astype(float)
@@ -168,4 +172,4 @@ class CvxpyModel(NativeModel):
                         return f"constraint {name!r} is broken", None
             return None, None if self.keeps_objective() else float(self.native.objective.value)
         finally:
-            self.x.save_value(solved)
+            self._binary.save_value(solved)

@@ -74,7 +74,7 @@ class CvxpyReader:
     def __init__(self, form: LinearForm, x: Any, extras: list[Any]) -> None:
         self._form, self._extras = form, list(form.extras)
         column = np.full(x.size, -1)
-        column[form.columns.id] = np.arange(len(form.columns))
+        column[form.variable[2]] = np.arange(len(form.columns))
         # CVXPY lays a variable out in Fortran order.
         self._columns = {x.id: column.reshape(x.shape).ravel(order="F")}
         self._columns |= {extra.id: np.array([len(form.columns) + i]) for i, extra in enumerate(extras)}

@@ -44,9 +44,7 @@ def write_form(form: LinearForm, path: PathLike, relax: bool) -> float:
         form = replace(widened(form, form.families, extras, np.append(form.cost, form.offset)), offset=0.0)
 
     highs = load(job_of(form, relax, scale))
-    columns = _indexed("x", tuple(form.source.menu.axes.values()), form.columns.id) + [
-        identifier(e.name) for e in form.extras
-    ]
+    columns = _choice_names(form) + [identifier(extra.name) for extra in form.extras]
     rows = [name for f in form.families for name in _indexed(identifier(f.name), f.shape, f.cell)]
     for index, name in enumerate(_distinct(columns)):
         highs.passColName(index, name)
@@ -56,6 +54,19 @@ def write_form(form: LinearForm, path: PathLike, relax: bool) -> float:
         if highs.writeModel(str(scratch)) == highspy.HighsStatus.kError:
             raise InputError(f"HiGHS could not write {path}")
     return scale
+
+
+def _choice_names(form: LinearForm) -> list[str]:
+    """A grant of several resources is called like choice_3_s10k2k3_s14k0, with l1 at the end for a level."""
+    menu, columns = form.source.menu, form.columns
+    if menu.is_plain:
+        return _indexed("x", tuple(form.x_axes.values()), columns.id)
+    names, last = [f"choice_{vehicle}" for vehicle in columns.vehicle.tolist()], None
+    for choice, _, subframe, subchannel in np.transpose(columns.resources).tolist():
+        names[choice] += f"k{subchannel}" if (choice, subframe) == last else f"_s{subframe}k{subchannel}"
+        last = choice, subframe
+    levels = (columns.id % menu.levels).tolist()
+    return [name[:200] + f"_l{level}" * menu.has_levels for name, level in zip(names, levels, strict=True)]
 
 
 def _indexed(name: str, shape: tuple[int, ...], cells: Ints) -> list[str]:

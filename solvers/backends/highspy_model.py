@@ -22,8 +22,14 @@ class HighspyModel(NativeModel):
     def __init__(self, form: LinearForm) -> None:
         super().__init__(form)
         self.native = load(job_of(form, relax=False, scale_rows=False))
-        self.x = np.full(tuple(form.source.menu.axes.values()), highspy.highs_linear_expression(), dtype=object)
-        self.x.flat[form.columns.id] = [highspy.highs_var(i, self.native) for i in range(len(form.columns))]
+        choices = [highspy.highs_var(i, self.native) for i in range(len(form.columns))]
+        self.x = np.full(tuple(form.x_axes.values()), highspy.highs_linear_expression(), dtype=object)
+        if form.source.menu.is_plain:
+            self.x.flat[form.columns.id] = choices
+        else:
+            usage = form.usage()
+            for cell, users in enumerate(np.split(usage.indices, usage.indptr[1:-1])):
+                self.x.flat[cell] = self.native.qsum(choices[i] for i in users) if len(users) else self.x.flat[cell]
         self._titles: dict[int, str] = {}
         self._values: Floats = np.zeros(0)
 

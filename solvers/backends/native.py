@@ -87,9 +87,10 @@ class NativeModel(Backend):
         return bool(np.any(excess > FEASIBILITY * (1 / self._row_scale(name) + size)))
 
     def _on_grid(self, by_choice: Floats | Mask) -> Floats:
-        """A value for each choice, as the flattened x with 0 in its masked cells."""
-        grid = np.zeros(self.linear.source.menu.value.size)
-        grid[self.linear.columns.id] = by_choice
+        """A value for each choice, laid out as the binary variable, with 0 in its masked cells."""
+        _, axes, cell = self.linear.variable
+        grid = np.zeros(tuple(axes.values()))
+        grid.flat[cell] = by_choice
         return grid
 
 

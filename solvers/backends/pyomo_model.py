@@ -31,19 +31,22 @@ class PyomoModel(NativeModel):
     def __init__(self, form: LinearForm) -> None:
         super().__init__(form)
         native = self.native = pyo.ConcreteModel(name="v2vopt")
-        for axis, size in form.source.menu.axes.items():
+        name, axes, cells = form.variable
+        for axis, size in (form.x_axes | axes).items():
             native.add_component(f"{axis}s", pyo.RangeSet(0, size - 1))
-        self.x = native.x = pyo.Var(
-            *(native.component(f"{axis}s") for axis in form.source.menu.axes), domain=pyo.Binary
-        )
-        grid = list(self.x.values())
+        self._binary = pyo.Var(*(native.component(f"{axis}s") for axis in axes), domain=pyo.Binary)
+        native.add_component(name, self._binary)
+        grid = list(self._binary.values())
         self._masked = [grid[cell] for cell in np.flatnonzero(self._on_grid(np.ones(len(form.columns))) == 0)]
         for variable in self._masked:
             variable.fix(0)
-        self._choices = [grid[cell] for cell in form.columns.id.tolist()]
+        self._choices = [grid[cell] for cell in cells.tolist()]
         for extra in form.extras:
             native.add_component(extra.name, pyo.Var())
         self._variables = self._choices + [native.component(extra.name) for extra in form.extras]
+        if name != "x":
+            native.x = self._usage(form)
+        self.x = native.x
 
         sense = pyo.maximize if form.maximise else pyo.minimize
         native.objective = pyo.Objective(expr=self._sum(form.cost), sense=sense)
@@ -51,13 +54,20 @@ class PyomoModel(NativeModel):
         self._titles: dict[int, str] = {}
         self._own = [self._add_rows(native, rows) for rows in form.families]
 
+    def _usage(self, form: LinearForm) -> Any:
+        """x as expressions: the sum of the choices that use each resource."""
+        usage, cells = form.usage(), np.ndindex(*form.x_axes.values())
+        sums = (self._sum(np.ones(len(users)), users) for users in np.split(usage.indices, usage.indptr[1:-1]))
+        index = (self.native.component(f"{axis}s") for axis in form.x_axes)
+        return pyo.Expression(*index, initialize=dict(zip(cells, sums, strict=True)))
+
     def _sum(self, weights: Floats, columns: Any = None) -> Any:
         if columns is None:
             columns = np.flatnonzero(weights)
             weights = weights[columns]
         variables = [self._variables[column] for column in columns.tolist()]
         if not variables:  # an empty sum would make a constraint a Python boolean
-            variables, weights = [self.x[next(iter(self.x))]], np.zeros(1)
+            variables, weights = [self._binary[next(iter(self._binary))]], np.zeros(1)
         if (weights == 1).all():
             return LinearExpression(variables)
         return LinearExpression(
@@ -165,7 +175,7 @@ class PyomoModel(NativeModel):
         with self._stage() as (stage, undo):
             additions = self._additions()
             if request.relax:
-                self._relax([*self.x.values(), *self._user_integers(additions)], undo)
+                self._relax([*self._binary.values(), *self._user_integers(additions)], undo)
             self._stage_objective(stage, request, scale, undo)
             additions = {name: self._scaled(stage, name, rows, undo) for name, rows in additions.items()}
             families = self._own + [self._add_rows(stage, rows) for rows in request.rows]
@@ -231,7 +241,7 @@ class PyomoModel(NativeModel):
 
         undo.callback(restore)
         for variable in variables:
-            if variable.parent_component() is self.x:  # see LinearForm.bounds
+            if variable.parent_component() is self._binary:  # see LinearForm.bounds
                 variable.domain = pyo.NonNegativeReals
             else:
                 implied = variable.bounds
@@ -243,7 +253,7 @@ class PyomoModel(NativeModel):
         expressions = [row.expr for rows in others.values() for row in rows]
         expressions += [] if self.keeps_objective() else [self._active_objective().expr]
         found = {id(v): v for expression in expressions for v in identify_variables(expression)}
-        return [v for v in found.values() if v.is_integer() and v.parent_component() is not self.x]
+        return [v for v in found.values() if v.is_integer() and v.parent_component() is not self._binary]
 
     def audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
         others, own_objective = self._additions(), self.keeps_objective()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from v2vopt.formulations.clusters import components
 from v2vopt.formulations.compiled.choices import Choices
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.compiled.linear_form import Rows
-from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.formulations.compiled.listing import list_choices
+from v2vopt.formulations.support.arrays import Ints
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.common.answer import Answer
 from v2vopt.solvers.common.clock import Clock
@@ -29,7 +31,7 @@ def solve_exhaustive(form: Form, request: Request) -> Answer:
     if shortage:
         return Answer("infeasible", reason=shortage)
     n, clock = form.shape[0], request.clock
-    columns = form.menu.choices(form.menu.ids())
+    columns = list_choices(form)
     options: list[Ints] = [np.flatnonzero(columns.vehicle == i) for i in range(n)]
     options = [np.append(own, _UNSERVED) if form.optional[i] else own for i, own in enumerate(options)]
 
@@ -55,19 +57,23 @@ def solve_exhaustive(form: Form, request: Request) -> Answer:
 
 def _refuse_large(form: Form, groups: list[Ints], options: list[Ints]) -> None:
     s, optional = form.shape[1], form.optional
-    per_subframe = math.prod(form.menu.value.shape[2:])
+    per_subframe = max(section.size // (len(section.vehicles) * s) for section in form.menu.sections)
     # Each earlier vehicle of a cluster that must be served takes one subframe away.
     taken = np.zeros(form.shape[0], dtype=int)
     for cluster in map(np.sort, form.clusters.members):
         taken[cluster] = np.maximum(taken[cluster], np.cumsum(~optional[cluster]) - ~optional[cluster])
     widths = [max(1, min(len(own), (s - taken[i]) * per_subframe + optional[i])) for i, own in enumerate(options)]
+    if not form.menu.in_one_subframe:
+        widths = [max(1, len(own)) for own in options]
     digits = [sum(math.log10(widths[i]) for i in group) for group in groups]
-    if optional.all() and len(form.clusters.members) == 1:  # then they can be counted exactly
+    if (
+        optional.all() and len(form.clusters.members) == 1 and form.menu.in_one_subframe
+    ):  # then they can be counted exactly
         n = len(options)
         count = sum(math.comb(n, m) * math.perm(s, m) * per_subframe**m for m in range(min(n, s, 30) + 1))
         digits = [min(digits[0], math.log10(count))]
     total = np.logaddexp.reduce(np.array(digits) * math.log(10)) / math.log(10)
-    limit = MAX_ALLOCATIONS / (1 if form.concave is None else _CONCAVE_COST)
+    limit = MAX_ALLOCATIONS / (1 if form.menu.curve is None else _CONCAVE_COST)
     if total > math.log10(limit) or max(map(len, groups)) > _MAX_VEHICLES:
         raise InputError(
             f"exhaustive search would list about 10^{total:.1f} allocations of {len(options)} vehicles; its "
@@ -77,7 +83,7 @@ def _refuse_large(form: Form, groups: list[Ints], options: list[Ints]) -> None:
 
 def _allocations(form: Form, columns: Choices, group: Ints, options: list[Ints], clock: Clock) -> Iterator[Ints]:
     """Batches of [vehicle of the group, allocation] -> column, depth first."""
-    subframe = np.append(columns.subframe, -1).astype(np.int32)
+    subframes = _subframes(columns)
     member = form.clusters.incidence[:, group]
     neighbours = (member.T @ member).toarray() > 0
     stack = [np.empty((0, 1), dtype=np.int32)]
@@ -90,12 +96,21 @@ def _allocations(form: Form, columns: Choices, group: Ints, options: list[Ints],
         own = options[group[depth]]
         taken = np.zeros((partial.shape[1], form.shape[1] + 1), dtype=bool)
         for earlier in partial[neighbours[depth, :depth]]:
-            taken[np.arange(len(taken)), subframe[earlier]] = True
+            taken[np.arange(len(taken))[:, None], subframes[earlier]] = True
         taken[:, _UNSERVED] = False
-        parent, option = np.nonzero(~taken[:, subframe[own]])
+        parent, option = np.nonzero(~reduce(np.logical_or, (taken[:, sending] for sending in subframes[own].T)))
         grown = np.vstack([partial.take(parent, axis=1), own[option]], dtype=np.int32)
         step = max(1, 16 * _BATCH // max(len(own), taken.shape[1], 16))
         stack.extend(grown[:, start : start + step] for start in range(0, len(parent), step))
+
+
+def _subframes(columns: Choices) -> Ints:
+    """[column, transmission], padded with -1, and with a last row of those for going unserved."""
+    sent = columns.transmissions
+    number = np.arange(len(sent.choice)) - np.searchsorted(sent.choice, sent.choice)
+    subframes = np.full((len(columns) + 1, number.max(initial=0) + 1), -1, dtype=np.int32)
+    subframes[sent.choice, number] = sent.subframe
+    return subframes
 
 
 class _Judge:
@@ -108,10 +123,12 @@ class _Judge:
         batch = self._valid(batch)
         if not batch.shape[1]:
             return None
-        ranks = [(batch != _UNSERVED).sum(axis=0)]
-        if self._form.worst_first:
-            ranks.append(_of_batch(self._columns.rate, batch, np.inf).min(axis=0))
-        ranks.append(self._values(batch).sum(axis=0))
+        form, served = self._form, (batch != _UNSERVED).T
+        ids = np.append(self._columns.id, 0)[batch].T
+        values = form.menu.value[ids] if form.menu.curve is None else form.together(ids, served)[1]
+        ranks = [served.sum(axis=1), np.where(served, values, 0.0).sum(axis=1)]
+        if form.worst_first:
+            ranks.insert(1, form.worst(ids, served)[:, 0])
 
         leaders = np.arange(batch.shape[1])
         for rank in ranks:
@@ -121,17 +138,7 @@ class _Judge:
     def _valid(self, batch: Ints) -> Ints:
         for family, rows in zip(self._form.side_families, self._families, strict=True):
             for row in range(len(rows.cell)):
-                terms = _of_batch(rows.matrix[[row]].toarray()[0], batch)
+                terms = np.append(rows.matrix[[row]].toarray()[0], 0.0)[batch]
                 total, slack = terms.sum(axis=0), family.tolerance * np.abs(terms).sum(axis=0)
                 batch = batch[:, (total >= rows.lower[row] - slack) & (total <= rows.upper[row] + slack)]
         return batch
-
-    def _values(self, batch: Ints) -> Floats:
-        if self._form.concave is None:
-            return _of_batch(self._columns.value, batch)
-        served = batch != _UNSERVED
-        return self._form.concave.values_together(np.append(self._columns.id, 0)[batch].T, served.T).T
-
-
-def _of_batch(by_column: Floats, batch: Ints, unserved: float = 0.0) -> Floats:
-    return np.append(by_column, unserved)[batch]

@@ -12,21 +12,23 @@ from v2vopt.solvers.common.request import Request
 
 
 def solve_greedy(form: Form, request: Request) -> Answer:
-    """Each vehicle takes its best open resource."""
-    return _solve_in_turn(form, best_of_last_axis(form.menu.value)[..., None], request.clock)
+    """Each vehicle takes its best open grant."""
+    return _solve_in_turn(form, best_of_last_axis(form.menu.value.reshape(-1, form.menu.levels)), request.clock)
 
 
 def solve_random(form: Form, request: Request) -> Answer:
-    """Each vehicle takes a random open subframe, and a random open subchannel of it."""
-    rng, shape = np.random.default_rng(request.seed), form.menu.value.shape[:3]
-    liking = rng.integers(2**30, size=(*shape[:2], 1)) + rng.random(shape)  # the whole part picks the subframe
-    return _solve_in_turn(form, liking[..., None], request.clock)
+    """Each vehicle takes random open subframes, and random open subchannels of them."""
+    rng, liking = np.random.default_rng(request.seed), []
+    for section in form.menu.sections:  # the whole part picks the subframes, and the fraction the subchannels
+        liking.append((rng.integers(2**30, size=(*section.shape[:2], 1)) + rng.random(section.shape[:3])).ravel())
+    return _solve_in_turn(form, np.concatenate(liking), request.clock)
 
 
-def _solve_in_turn(form: Form, liking: Floats, clock: Clock) -> Answer:
-    # Of the levels on a resource the first that exists is taken, which leaves most of a budget to later vehicles.
-    liking = np.where(form.menu.value > -np.inf, liking, -np.inf)
-    ids = _choose_within_rows(form, liking, clock) if form.side_families else _choose_subframes(form, liking)
+def _solve_in_turn(form: Form, by_grant: Floats, clock: Clock) -> Answer:
+    # Of the levels of a grant the first that exists is taken, which leaves most of a budget to later vehicles.
+    liking = np.where(form.menu.value > -np.inf, np.repeat(by_grant, form.menu.levels), -np.inf)
+    is_simple = form.menu.in_one_subframe and not form.side_families
+    ids = _choose_subframes(form, liking) if is_simple else _choose_within_rows(form, liking, clock)
     chosen, _ = within_budget(form, ids)
     fault = form.fault(chosen)
     if fault:
@@ -62,8 +64,8 @@ def _choose_within_rows(form: Form, liking: Floats, clock: Clock) -> Ints:
         if clock.expired:
             break
         own = form.menu.choices(form.menu.ids_of(vehicle))
-        appeal = liking.ravel()[own.id]
-        entries = [family.entries(own) for family in caps]
+        appeal = liking[own.id]
+        entries = [family.merged(own) for family in caps]
         for room, (row, choice, weight) in zip(rooms, entries, strict=True):
             appeal[choice[weight > room[row]]] = -np.inf
         if appeal.max(initial=-np.inf) == -np.inf:

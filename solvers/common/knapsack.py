@@ -1,5 +1,7 @@
 """Share a budget between vehicles whose resources are settled."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from v2vopt.formulations.compiled.choices import Choices
@@ -14,16 +16,17 @@ def within_budget(form: Form, ids: Ints) -> tuple[Choices, float]:
     level, and the step that gains most for what it draws is taken while one fits.
     """
     menu, budget, ids = form.menu, form.budget, np.sort(ids)
-    if form.concave is not None:
-        return form.concave.shared(menu.choices(ids))
+    if menu.curve is not None:
+        power, value, price = form.together(ids)
+        return replace(menu.choices(ids), power=power, value=value), price.item()
     if budget is None and menu.levels == 1:
         return menu.choices(ids), 0.0
 
     levels = (ids - ids % menu.levels)[:, None] + np.arange(menu.levels)
-    value, each = menu.value.ravel()[levels], np.arange(len(ids))
+    value, each = menu.value[levels], np.arange(len(ids))
     level, shadow = value.argmax(axis=1), 0.0
     if budget is not None and (value[each, level] > -np.inf).all():
-        draw = budget.draw[np.unravel_index(levels, budget.draw.shape)]
+        draw = budget.draw[levels]
         if draw[each, level].sum() > budget.cap:
             level, shadow = _fill(value, draw, budget.cap)
     return menu.choices(levels[each, level]), shadow

@@ -21,6 +21,9 @@ def graph_obstacle(form: Form) -> str | None:
     if form.clusters.overlap:
         shared = form.labels.of("vehicle", [form.clusters.incidence.sum(axis=0).argmax()])
         return f"the clusters overlap (vehicle {shared} is in several)"
+    if not form.menu.in_one_subframe:
+        several = next(section.vehicles for section in form.menu.sections if section.grants.sendings > 1)
+        return f"vehicle {form.labels.of('vehicle', several[:1])} sends in several subframes"
     if form.side_families:
         return (
             f"{', '.join(repr(family.name) for family in form.side_families)} ties vehicles together beyond half-duplex"
@@ -62,7 +65,8 @@ def subframe_prices(clusters: Clusters, weights: Floats, subframe: Ints) -> Floa
 
 def _best_worst(form: Form) -> float:
     menu = form.menu
-    reach = menu.by_subframe(np.where(menu.value > -np.inf, menu.rate, -np.inf))
+    assert menu.score is not None
+    reach = menu.by_subframe(np.where(menu.value > -np.inf, menu.score, -np.inf))
     limits = [bottleneck(reach[members], form.optional[members]) for members in form.clusters.members]
     return min((limit for limit in limits if limit > -np.inf), default=-np.inf)
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.compiled.labels import WHEN_FULL
-from v2vopt.formulations.support.arrays import Ints
+from v2vopt.formulations.support.arrays import Ints, Mask
+from v2vopt.formulations.support.indexing import best_of_last_axis
 from v2vopt.solvers.matching.assignment import hall_violator
 from v2vopt.solvers.matching.graph import match_clusters
 
@@ -20,17 +21,33 @@ def _needed(form: Form) -> list[Ints]:
 
 
 def _too_many(form: Form) -> str | None:
-    s = form.shape[1]
+    s, sendings = form.shape[1], np.empty(form.shape[0], dtype=int)
+    for section in form.menu.sections:
+        sendings[section.vehicles] = section.grants.sendings
     for cluster, members in enumerate(_needed(form)):
-        if len(members) > s:
+        total = sendings[members].sum()
+        if total > s:
+            count = f"{len(members)} vehicles" + f" with {total} transmissions" * bool(total > len(members))
             name = form.labels.of("cluster", [cluster])
-            return f"cluster {name} has {len(members)} vehicles but there are only {s} subframes; {WHEN_FULL}"
+            return f"cluster {name} has {count} but there are only {s} subframes; {WHEN_FULL}"
     return None
+
+
+def _open_subframes(form: Form) -> Mask:
+    """[vehicle, subframe]: some choice of the vehicle sends there."""
+    edges = np.zeros(form.shape[:2], dtype=bool)
+    for section in form.menu.sections:
+        by_slot = section.view(form.menu.value).reshape(*section.shape[:2], -1)
+        member, slot = np.nonzero(best_of_last_axis(by_slot) > -np.inf)
+        edges[section.vehicles[member, None], section.grants.subframes[slot]] = True
+    return edges
 
 
 def _too_few_subframes(form: Form) -> str | None:
     """Hall's condition: some vehicles of a cluster outnumber the subframes that are open to them."""
-    edges, labels = form.menu.by_subframe(form.menu.value) > -np.inf, form.labels
+    if form.menu.value.min() > -np.inf:
+        return None
+    edges, labels = _open_subframes(form), form.labels
     for cluster, members in enumerate(_needed(form)):
         violator = None if edges[members].all() else hall_violator(edges[members])
         if violator is None:
@@ -51,9 +68,9 @@ def _over_budget(form: Form) -> str | None:
     budget, needed = form.budget, ~form.optional
     if budget is None:
         return None
-    saving = form.menu.by_subframe(np.where(form.menu.value > -np.inf, -budget.draw, -np.inf))
-    subframe = saving.argmax(axis=1)
-    if needed.all() and not form.clusters.overlap:
-        subframe = match_clusters(form, saving)
-    least = -saving[np.arange(len(saving)), subframe][needed].sum()
+    saving = np.where(form.menu.value > -np.inf, -budget.draw, -np.inf)
+    least = -form.menu.by_vehicle(saving)[needed].sum()
+    if needed.all() and not form.clusters.overlap and form.menu.in_one_subframe:
+        weights = form.menu.by_subframe(saving)
+        least = -weights[np.arange(len(weights)), match_clusters(form, weights)].sum()
     return None if least <= budget.cap * (1 + budget.tolerance) else budget.shortfall(needed.sum(), least)

@@ -179,6 +179,8 @@ def _links(
     if (noise <= 0).any():
         raise InputError("noise_w must be above 0; it is in watts, not dBm")
     subframe, subchannel = resources_of(allocation, n)
+    if hasattr(allocation, "problem") and round(allocation.x.sum()) > (subframe >= 0).sum():
+        raise InputError("this power control is for one resource a vehicle, but some grants here have several")
     hears = _receiver_mask(receivers, n, m) & (subframe >= 0)[:, None]
     if not hears.any():
         raise InputError("no vehicle that is served has a receiver")

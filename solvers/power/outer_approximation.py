@@ -8,6 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.compiled.linear_form import LinearForm, Rows, pad_columns
 from v2vopt.formulations.compiled.listing import tangents
 from v2vopt.formulations.rules.names import POWER_BUDGET, TANGENT
 from v2vopt.solvers.backends.backend import Backend
@@ -19,22 +21,21 @@ _MAX_TANGENTS = 200
 _CUTS = f"further {TANGENT}s"
 
 
-def solve_by_tangents(backend: Backend, request: Request) -> Answer:
-    model, form = backend.linear, backend.linear.source
-    budget = form.concave
-    assert budget is not None
-    shadows = [] if request.start is None else [budget.shared(form.menu.choices(request.start))[1]]
+def solve_by_tangents(backend: Backend, form: Form, request: Request) -> Answer:
+    """`form` is the back end's own, or a later stage of it."""
+    model = backend.linear
+    shadows = [] if request.start is None else [form.together(request.start)[2].item()]
     best, best_value, bound = None, -np.inf, np.inf
     for _ in range(_MAX_TANGENTS):
-        cuts = (replace(tangents(budget, model.columns, shadows), name=_CUTS),) if shadows else ()
+        cuts = (_cuts(model, form, shadows),) if shadows else ()
         answer = checked_call(backend, replace(request, rows=request.rows + cuts))
         bound = min(bound, np.inf if answer.bound is None else answer.bound)
         if answer.values is None:
             break
 
         used = answer.values > 1e-12
-        choices, shadow = budget.shared(form.menu.choices(model.columns.id[used]), answer.values[used])
-        value = float(answer.values[used] @ choices.value)
+        _, values, price = form.together(model.columns.id[used], answer.values[used])
+        value, shadow = float(answer.values[used] @ values), price.item()
         if value > best_value:
             objective = value if answer.chosen is None else None
             best, best_value = replace(answer, objective=objective, duals=_true_duals(answer, shadow)), value
@@ -49,6 +50,12 @@ def solve_by_tangents(backend: Backend, request: Request) -> Answer:
         return replace(best, status="optimal", bound=bound, reason=None)
     reason = answer.reason or (request.clock.why_stopped if request.clock.expired else GAP_REACHED)
     return replace(best, status="feasible", bound=bound if bound < np.inf else None, reason=reason)
+
+
+def _cuts(model: LinearForm, form: Form, shadows: list[float]) -> Rows:
+    assert form.concave is not None
+    rows = tangents(form.concave, model.columns, shadows)
+    return replace(rows, name=_CUTS, matrix=pad_columns(rows.matrix, len(model.cost)))
 
 
 def _true_duals(answer: Answer, shadow: float) -> Duals | None:

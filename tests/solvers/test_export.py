@@ -3,23 +3,14 @@
 import re
 import warnings
 
-import highspy
 import numpy as np
 import pytest
 
 import v2vopt as vo
-from oracles import brute_force
+from oracles import brute_force, by_highs
 
 RATES = np.random.default_rng(5).uniform(1, 9, (3, 4, 2))
 USE = np.random.default_rng(6).integers(1, 6, RATES.shape)
-
-
-def by_highs(path):
-    highs = highspy.Highs()
-    highs.silent()
-    highs.readModel(path)
-    highs.run()
-    return highs.getObjectiveValue()
 
 
 def by_gurobi(path):

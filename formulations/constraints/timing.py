@@ -1,0 +1,115 @@
+"""When vehicles send, relative to each other.
+
+The rows are time-indexed cliques: each says that two events in time exclude each other. They give a far tighter LP
+than a row on the difference of two subframe numbers. A vehicle that is not served is in none of them.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from v2vopt.formulations.clusters import incidence_matrix
+from v2vopt.formulations.constraints.built_in import BuiltIn, Vehicles
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.rules.constraint import Constraint, TimingRows
+from v2vopt.formulations.support.arrays import Floats, Ints, whole_number
+from v2vopt.formulations.support.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Precedence(BuiltIn):
+    """Each vehicle of the chain starts `min_gap` to `max_gap` subframes after the one before. There is no wrapping.
+
+    For neighbours a, b and each subframe s: b has started by s, or a starts after s - min_gap, but not both; and
+    a has started by s, or b starts after s + max_gap, but not both.
+    """
+
+    chain: Iterable[int | str]
+    min_gap: int = 1
+    max_gap: int | None = None
+    _: KW_ONLY
+    name: str = "precedence"
+    formula = (
+        r"\sum_{t \le s} z_{bt} + \sum_{t > s - g_{\min}} z_{at} \le 1, \quad "
+        r"\sum_{t \le s} z_{at} + \sum_{t > s + g_{\max}} z_{bt} \le 1 \quad \forall\, a \to b,\ s"
+    )
+
+    def linear(self, problem: Problem) -> Sequence[Constraint]:
+        n, s, _ = problem.shape
+        chain = self._vehicles(problem, self.chain)
+        if len(set(chain.tolist())) < max(len(chain), 2):
+            raise InputError(f"the chain of {self.name!r} needs two or more vehicles, each once")
+        least = whole_number(self.min_gap, f"min_gap of {self.name!r}")
+        row, subframe = np.ogrid[:s, :s]
+        ahead, behind = [subframe > row - least], [subframe <= row]
+        if self.max_gap is not None:
+            most = whole_number(self.max_gap, f"max_gap of {self.name!r}", at_least=least)
+            ahead.append(subframe <= row)
+            behind.append(subframe > row + most)
+
+        members = _each_alone(chain[:-1], n), _each_alone(chain[1:], n)
+        patterns = np.vstack(ahead).astype(float), np.vstack(behind).astype(float)
+        axes = {"link": len(chain) - 1, "side": len(ahead), "subframe": s}
+        return [TimingRows(members, patterns, np.ones(len(ahead) * s), axes, counts="starts")]
+
+
+@dataclass(frozen=True, eq=False)
+class Separation(BuiltIn):
+    """The two of each pair send at least `min_gap` subframes apart, in either order and in all their transmissions.
+
+    For each pair and each window of `min_gap` subframes: at most one of the two sends in it.
+    """
+
+    pairs: Iterable[Iterable[int | str]]
+    min_gap: int
+    _: KW_ONLY
+    name: str = "separation"
+    formula = r"\max_{s \le t < s + g} y_{at} + \max_{s \le t < s + g} y_{bt} \le 1 \quad \forall\, (a, b),\ s"
+
+    def linear(self, problem: Problem) -> Sequence[Constraint]:
+        n, s, _ = problem.shape
+        given = self.pairs if isinstance(self.pairs, tuple) else (self.pairs,)
+        pairs = [self._vehicles(problem, pair) for pair in given]
+        if any(len(pair) != 2 or pair[0] == pair[1] for pair in pairs):
+            raise InputError(f"pairs of {self.name!r} must be a list of pairs of different vehicles, such as [(0, 1)]")
+        windows = _windows(whole_number(self.min_gap, f"min_gap of {self.name!r}"), s)
+        if not pairs or not self.min_gap:
+            return []
+        members = [_each_alone(side, n) for side in np.transpose(pairs)]
+        axes = {"pair": len(pairs), "window": len(windows)}
+        return [TimingRows(members, [windows] * 2, np.ones(len(windows)), axes, at_most_once=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class WindowLoad(BuiltIn):
+    """At most `cap` transmissions in any `length` consecutive subframes. A transmission counts once, however wide.
+
+    `cap` is one number, or one for each window.
+    """
+
+    cap: ArrayLike
+    length: int
+    vehicles: Vehicles = None
+    _: KW_ONLY
+    name: str = "window_load"
+    formula = r"\sum_{i \in V} \sum_{s \le t < s + \ell} y_{it} \le \mathit{cap} \quad \forall\, s"
+
+    def linear(self, problem: Problem) -> Sequence[Constraint]:
+        n, s, _ = problem.shape
+        windows = _windows(whole_number(self.length, f"length of {self.name!r}", at_least=1), s)
+        caps = self._spread(self.cap, np.arange(len(windows)), len(windows), np.inf)
+        members = incidence_matrix([np.unique(self._vehicles(problem, self.vehicles))], n)
+        return [TimingRows([members], [windows], caps, {"window": len(windows)})]
+
+
+def _each_alone(vehicles: Ints, n: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(vehicles)), vehicles, np.arange(len(vehicles) + 1)), shape=(len(vehicles), n))
+
+
+def _windows(length: int, subframes: int) -> Floats:
+    """[window, subframe]. A window that is longer than the grid is the whole grid."""
+    first, subframe = np.ogrid[: max(subframes - length, 0) + 1, :subframes]
+    return ((first <= subframe) & (subframe < first + length)).astype(float)

@@ -1,0 +1,101 @@
+"""How much of the grid each vehicle needs."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2vopt.formulations.support.arrays import Ints
+from v2vopt.formulations.support.errors import InputError
+
+Count = int | Sequence[int | None] | np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What a vehicle's grant consists of. Each field is one value, or one for each vehicle.
+
+    Args:
+        subchannels: How many subchannels of one subframe a transmission takes. None is any number from 1 up.
+        contiguous: Whether they must be neighbours.
+        period: The grant repeats every so many subframes, on the same subchannels. It must divide the number of
+            subframes. None means once.
+        transmissions: So many transmissions, in distinct subframes of one period, each with its own subchannels.
+        within: The last of them is at most so many subframes after the first. None is no limit.
+    """
+
+    subchannels: Count = 1
+    contiguous: bool | Sequence[bool] | np.ndarray = True
+    period: Count = None
+    transmissions: int | Sequence[int] | np.ndarray = 1
+    within: Count = None
+
+    def __post_init__(self) -> None:
+        for name, given in vars(self).items():
+            given = given.tolist() if isinstance(given, np.ndarray) else given
+            is_list = isinstance(given, Iterable) and not isinstance(given, str)
+            vars(self)[name] = tuple(_checked(name, item) for item in given) if is_list else _checked(name, given)
+
+
+def _checked(name: str, value: Any) -> int | None:
+    if name == "contiguous":
+        if not isinstance(value, Real | np.bool_) or value not in (True, False):
+            raise InputError(f"contiguous of a Demand must be True or False, not {value!r}")
+        return bool(value)
+    may_be_none, least = name != "transmissions", 0 if name == "within" else 1
+    if may_be_none and (value is None or (isinstance(value, float) and np.isnan(value))):  # NaN is pandas' None
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer() or value < least:
+        none = ", or None" * may_be_none
+        raise InputError(f"{name} of a Demand must be a whole number, at least {least}{none}; not {value!r}")
+    return int(float(value))
+
+
+class Need(NamedTuple):
+    """One vehicle's demand on one grid, with the defaults filled in."""
+
+    width: int | None
+    contiguous: bool
+    period: int
+    transmissions: int
+    within: int
+
+    def is_one_resource(self, subframes: int) -> bool:
+        return self.width == 1 and self.transmissions == 1 and self.period == subframes
+
+
+def group_by_need(demand: Demand, shape: tuple[int, int, int]) -> dict[Need, Ints]:
+    """The vehicles that need the same. It raises if a need does not fit the grid."""
+    n, s, k = shape
+    given = list(vars(demand).values())
+    if not any(isinstance(value, tuple) for value in given):
+        return {_need(s, k, "the demand", *given): np.arange(n)}
+
+    for field, value in zip(fields(demand), given, strict=True):
+        if isinstance(value, tuple) and len(value) != n:
+            raise InputError(f"{field.name} of the demand needs one value or {n}, but has {len(value)}")
+    groups: dict[Need, list[int]] = {}
+    for i, own in enumerate(zip(*(value if isinstance(value, tuple) else [value] * n for value in given), strict=True)):
+        groups.setdefault(_need(s, k, f"the demand of vehicle {i}", *own), []).append(i)
+    return {need: np.array(vehicles) for need, vehicles in groups.items()}
+
+
+def _need(
+    s: int, k: int, who: str, width: int | None, contiguous: bool, period: int | None, count: int, within: int | None
+) -> Need:
+    period = s if period is None else period
+    if width is not None and width > k:
+        raise InputError(f"{who} is for {width} subchannels, but there are only {k}")
+    if s % period:
+        raise InputError(f"{who} has the period {period}, which does not divide the {s} subframes")
+    if count > period:
+        raise InputError(f"{who} is for {count} transmissions, but they have only {period} subframes")
+    if within is not None and within < count - 1:
+        raise InputError(f"{who} is for {count} transmissions, which need within={count - 1} or more, not {within}")
+
+    # Different ways to say the same come out equal.
+    width = 1 if k == 1 else width
+    within = 0 if count == 1 else period - 1 if within is None else min(within, period - 1)
+    return Need(width, contiguous or width in (1, k), period, count, within)

@@ -1,0 +1,107 @@
+"""A problem as mathematics: one line for each family, with its size."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2vopt.formulations.demand import group_by_need
+from v2vopt.formulations.objectives import OBJECTIVES
+from v2vopt.formulations.rules.blocks import Block, DenseBlock
+from v2vopt.formulations.rules.names import HALF_DUPLEX, ONE_RESOURCE, POWER_BUDGET
+
+_SPECIAL = {"\\": r"\backslash", "^": r"\wedge", "~": r"\sim"} | {sign: "\\" + sign for sign in "_{}$&%#"}
+_VARIABLES = {"resources": "x", "transmissions": "y", "starts": "z"}
+
+
+class _Line(NamedTuple):
+    formula: str
+    name: str = ""
+    rows: int | None = None
+
+
+def write_latex(problem: Any, blocks: dict[str, list[Block]]) -> str:
+    """An `aligned` environment, for a `Problem` and its constraints' blocks."""
+    n, s, k = problem.shape
+    needs = group_by_need(problem.demand, problem.shape)
+    is_plain = all(need.is_one_resource(s) for need in needs)
+    relation = r"\le" if problem.overload == "best_effort" else "="
+    sends = r"\sum_k x_{isk}" if is_plain else "y_{is}"
+
+    lines = [_Line(rf"\sum_{{s,k}} {'x' if is_plain else 'z'}_{{isk}} {relation} 1 \quad \forall\, i", ONE_RESOURCE, n)]
+    lines += [] if is_plain else [_Line(_grant(need, s), "demand", len(who)) for need, who in needs.items()]
+    half_duplex = rf"\sum_{{i \in C}} {sends} \le 1 \quad \forall\, C,\ s"
+    lines.append(_Line(half_duplex, HALF_DUPLEX, len(problem.clusters) * s))
+    for constraint, (name, family) in zip(problem.constraints, blocks.items(), strict=True):
+        rows = sum(int((np.isfinite(block.lower) | np.isfinite(block.upper)).sum()) for block in family)
+        lines.append(_Line(constraint.formula or _any_rows(family), name, rows))
+    if not problem.allowed.all():
+        lines.append(_Line(r"x_{isk} = 0 \quad \text{where not allowed}", "allowed", int((~problem.allowed).sum())))
+    lines += _power(problem, is_plain)
+    lines.append(_Line(rf"x \in \{{0, 1\}}^{{{n} \times {s} \times {k}}}"))
+    lines += _definitions(" ".join(line.formula for line in lines))
+
+    verb = "minimise" if OBJECTIVES[problem.objective].sign < 0 else "maximise"
+    written = [rf"\text{{{verb}}} \quad & {_objective(problem)}"]
+    for position, line in enumerate(lines):
+        label = rf" && {_text(line.name)}\ ({line.rows})" if line.name else ""
+        written.append(r"\text{subject to} \quad " * (position == 0) + f"& {line.formula}{label}")
+    return "\\begin{aligned}\n" + " \\\\\n".join(written) + "\n\\end{aligned}"
+
+
+def _objective(problem: Any) -> str:
+    objective = OBJECTIVES[problem.objective]
+    weight = "" if problem.priority is None else r"w_i\, "
+    total = rf"\sum_i {weight}{objective.formula}"
+    if problem.power is not None and problem.power.price:
+        total += rf" - {problem.power.price:g} \sum_i p_i"
+    if problem.cost is not None:
+        total += rf" {'-' if objective.sign > 0 else '+'} \sum_{{i,s,k}} q_{{isk}}\, x_{{isk}}"
+
+    stages = [r"\text{the number served}"] * (problem.overload == "best_effort")
+    stages += [r"\min_i r_i" + ("" if problem.priority is None else " / w_i")] * objective.worst_first
+    return r", \ \text{then} \ ".join([*stages, total])
+
+
+def _grant(need: Any, subframes: int) -> str:
+    width = "any" if need.width is None else need.width
+    words = [f"{width} {'adjacent ' * (need.contiguous and need.width != 1)}subchannel{'s' * (need.width != 1)}"]
+    words += [f"{need.transmissions} times within {need.within}"] * (need.transmissions > 1)
+    words += [f"every {need.period} subframes"] * (need.period < subframes)
+    return rf"x_i \text{{ is {', '.join(words)}}}"
+
+
+def _any_rows(family: list[Block]) -> str:
+    lower = r"l \le " * any(np.isfinite(block.lower).any() for block in family)
+    upper = r" \le u" * any(np.isfinite(block.upper).any() for block in family)
+    first = family[0] if family else None
+    if not isinstance(first, DenseBlock):
+        return rf"{lower}A\, \operatorname{{vec}}(x){upper}"
+    summed = ",".join(index for axis, index in enumerate("isk") if axis not in first.axes)
+    total = rf"\sum_{{{summed}}} " * bool(summed) + rf"a_{{isk}}\, {_VARIABLES[first.counts]}_{{isk}}"
+    each = rf" \quad \forall\, {', '.join('isk'[axis] for axis in first.axes)}" * bool(first.axes)
+    return f"{lower}{total}{upper}{each}"
+
+
+def _power(problem: Any, is_plain: bool) -> list[_Line]:
+    control = problem.power
+    if control is None:
+        return [_Line(r"r_i = \sum_{s,k} c_{isk}\, x_{isk}")]
+    share = r"p_{\max}" if is_plain else r"(p_{\max} \sum_l x_{isl})"
+    lines = [] if control.budget_w is None else [_Line(rf"\sum_i p_i \le {control.budget_w:g}", POWER_BUDGET, 1)]
+    lines.append(_Line(rf"r_i = \sum_{{s,k}} B \log_2(1 + \gamma_{{isk}}\, p_i / {share})\, x_{{isk}}"))
+    if control.levels_w is None:
+        return [*lines, _Line(rf"0 \le p_i \le {control.max_w:.3g}")]
+    return [*lines, _Line(rf"p_i \in \{{{', '.join(f'{level:.3g}' for level in control.levels_w)}\}}")]
+
+
+def _definitions(formulas: str) -> list[_Line]:
+    meanings = {"y": "sends in", "z": "starts in"}
+    used = [name for name in meanings if f"{name}_{{" in formulas]
+    return [_Line(rf"{name}_{{is}} = 1 \text{{ if }} i \text{{ {meanings[name]} }} s") for name in used]
+
+
+def _text(name: str) -> str:
+    """A user's name as text. Special signs stand outside `\\text`, where LaTeX, MathJax and KaTeX all agree on them."""
+    pieces = filter(None, re.split(r"([\\^~_{}$&%#])", " ".join(name.split())))
+    return " ".join(_SPECIAL.get(piece, rf"\text{{{piece}}}") for piece in pieces)

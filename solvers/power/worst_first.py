@@ -1,0 +1,67 @@
+"""The best worst rate under a continuous power budget, by Dinkelbach's kind of iteration.
+
+For given grants, the budget lifts the worst rate to a level that bisection finds. Other grants do better exactly if
+they can reach a little more with less power. So take the cheapest grants for a little more, until they are no better.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.solvers.common.answer import OPTIMALITY, Answer
+from v2vopt.solvers.common.request import Request
+
+_STEP = OPTIMALITY / 4
+_EASED = 1 - 1e-9  # the last stage's level, so that the grants which reached it keep the budget for certain
+
+
+def raise_the_worst(form: Form, request: Request, solve_sum: Callable[[Form, Request], Answer]) -> Answer:
+    """`solve_sum` solves a form with the same ids whose objective is a sum."""
+    probing = replace(request, gap=0.0, clock=request.clock.share(0.8))
+    best = solve_sum(_cheapest(form, 0.0), replace(probing, clock=probing.clock.share(0.5)))
+    if best.chosen is None and best.values is None:
+        return replace(best, bound=None)
+
+    ids, share = _support(best)
+    worst, served, proved = form.worst(ids, share).item(), share.sum(), best.status == "optimal"
+    while len(ids):
+        probe = solve_sum(
+            _cheapest(form, worst * (1 + _STEP) + 1e-300), replace(probing, clock=probing.clock.share(0.5))
+        )
+        ids, share = _support(probe)
+        level = form.worst(ids, share).item()
+        if share.sum() < served - 1e-6 or (level <= worst and share.sum() < served + 1e-6):
+            proved = probe.status in ("optimal", "infeasible")
+            break
+        best, worst, served = probe, level, share.sum()
+
+    reason = None if proved else request.clock.why_stopped
+    if best.chosen:
+        last = solve_sum(form.at_least(worst * _EASED), replace(request, start=best.chosen.id))
+        best = last if _support(last)[1].sum() > served - 1e-6 else best
+        reason = reason or (None if last.status == "optimal" else last.reason or "the sum rate was not optimised")
+    chosen = None if best.chosen is None else form.chosen(best.chosen.id)
+    bound = worst * (1 + 2 * _STEP) if proved else None
+    status = "optimal" if reason is None else "unknown" if chosen is None else "feasible"
+    return Answer(status, chosen, bound, reason, worst if chosen is None else None, best.model, best.values)
+
+
+def _cheapest(form: Form, worst: float) -> Form:
+    """The linear form whose best allocation gives everyone this score with the least power."""
+    reaching = form.at_least(worst)
+    menu = reaching.menu
+    assert menu.power is not None
+    return reaching.with_menu(replace(menu, value=np.where(menu.value > -np.inf, -menu.power, -np.inf), curve=None))
+
+
+def _support(answer: Answer) -> tuple[Ints, Floats]:
+    """The choices that an answer uses, and how much of each."""
+    if answer.chosen is not None:
+        return answer.chosen.id, np.ones(len(answer.chosen))
+    if answer.values is None or answer.model is None:
+        return np.zeros(0, dtype=np.intp), np.zeros(0)
+    used = answer.values > 1e-9
+    return answer.model.columns.id[used], answer.values[used]
