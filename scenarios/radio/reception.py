@@ -1,17 +1,20 @@
 """The packet reception ratio of any schedule."""
 
 import math
+from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from v2vopt.formulations.support.arrays import Ints, ReadOnly, finite_array, frozen, number, whole_number
+from v2vopt.formulations.support.arrays import Floats, Ints, Mask, ReadOnly, finite_array, frozen, number, whole_number
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db, links
-from v2vopt.scenarios.radio.schedule import check_grid, ids_of, resources_in
+from v2vopt.scenarios.radio.schedule import ids_of
 from v2vopt.scenarios.radio.snapshot import Snapshot, check_snapshot
+from v2vopt.scenarios.radio.transmissions import transmissions_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,6 +78,9 @@ def evaluate(
     A reception is lost to half-duplex if the receiver sends in the same subframe; otherwise to noise if it
     would fail even without interference; otherwise to interference if its SINR is under the threshold.
 
+    A wide transmission spreads its power evenly, and meets the mean interference of its subchannels. A packet that
+    is retransmitted is received if any copy is. A periodic vehicle broadcasts once in each of its periods.
+
     Args:
         schedule: A `Schedule`, a `Result` or a table of one, whose vehicles are matched by id; or a pair of
             arrays (subframe, subchannel) in the snapshot's order.
@@ -82,38 +88,61 @@ def evaluate(
     """
     check_snapshot(snapshot)
     channel, range_m, seed = as_channel(channel), number(range_m, "range_m", above=0), whole_number(seed, "seed")
-    subframe, subchannel = resources_in(snapshot, schedule)
+    on_air = transmissions_in(snapshot, schedule)
     share = _power_share(snapshot, schedule, power_w, channel)
-    subchannels = int(subchannel[subframe >= 0].max(initial=0)) + 1
-    check_grid(1, subchannels)
-    leakage, threshold = channel.leakage(subchannels), from_db(channel.threshold_db)
+    is_copy = np.bincount(on_air.packet)[on_air.packet] > 1
     counts = np.zeros(_BINS * len(OUTCOMES), dtype=np.int64)
-    for used in np.unique(subframe):
-        senders = np.flatnonzero(subframe == used)
+    copies = [np.empty((3, 0), dtype=np.intp)]
+    for used in np.unique(on_air.subframe):
+        together = np.flatnonzero(on_air.subframe == used)
+        senders = on_air.vehicle[together]
         nearest = KDTree(snapshot.positions[senders]).query(snapshot.positions)[0]
         audience = np.flatnonzero(nearest <= range_m * (1 + 1e-9))
         for receivers in np.array_split(audience, len(senders) * len(audience) // _BATCH + 1):
             distance, snr = links(channel, snapshot.positions, senders, receivers, seed)
             fate = np.full(snr.shape, _UNSENT)
             if used >= 0:
-                snr *= share[senders, None]
-                heard = (leakage[subchannel[senders]].T @ snr)[subchannel[senders]]
-                failures = [(subframe[receivers] == used)[None], snr < threshold, snr < threshold * (1 + heard - snr)]
-                fate = np.select(failures, [_HALF_DUPLEX, _NOISE, _INTERFERENCE], _RECEIVED)
-            intended = (distance <= range_m) & (senders[:, None] != receivers)
-            bins = np.minimum(distance[intended] / range_m * _BINS, _BINS - 1).astype(int)
-            counts += np.bincount(bins * len(OUTCOMES) + fate[intended], minlength=len(counts))
+                fate = _fates(channel, snr * share[senders, None], on_air.subchannels[together])
+                fate[:, np.isin(receivers, senders)] = _HALF_DUPLEX
+
+            sender, receiver = np.nonzero((distance <= range_m) & (senders[:, None] != receivers))
+            bins = np.minimum(distance[sender, receiver] / range_m * _BINS, _BINS - 1).astype(int)
+            outcome, again = bins * len(OUTCOMES) + fate[sender, receiver], is_copy[together[sender]]
+            counts += np.bincount(outcome[~again], minlength=len(counts))
+            copies.append(
+                np.array([on_air.packet[together[sender[again]]], receivers[receiver[again]], outcome[again]])
+            )
+    counts += np.bincount(_best_copies(np.hstack(copies)), minlength=len(counts))
     return Reception(range_m, frozen(counts.reshape(_BINS, -1)))
+
+
+def _fates(channel: Channel, snr: Floats, subchannels: Mask) -> Ints:
+    """[sender, receiver] for the senders of one subframe, half-duplex aside."""
+    width = subchannels.sum(axis=1, keepdims=True)
+    spread = subchannels / width
+    emitted = spread @ channel.leakage(subchannels.shape[1])
+    interference = spread @ (emitted.T @ snr) - (spread * emitted).sum(axis=1, keepdims=True) * snr
+    signal, threshold = snr / width, from_db(channel.threshold_db)
+    return np.select([signal < threshold, signal < threshold * (1 + interference)], [_NOISE, _INTERFERENCE], _RECEIVED)
+
+
+def _best_copies(copies: Ints) -> Ints:
+    """From rows of packet, receiver and outcome: the first outcome, in the order of `OUTCOMES`, of each reception."""
+    ordered = copies[:, np.lexsort(copies[::-1])]
+    return ordered[2, np.diff(ordered[:2], prepend=-1).any(axis=0)]
 
 
 def _power_share(snapshot: Snapshot, schedule: Any, power_w: Any, channel: Channel) -> np.ndarray:
     """Each vehicle's power over the channel's own. Also checks that the schedule is one of this snapshot."""
-    ids = ids_of(schedule, snapshot)
+    is_table = "vehicle" in getattr(schedule, "columns", ())
+    ids = tuple(schedule["vehicle"]) if is_table else ids_of(schedule, snapshot)
     if len(snapshot) and set(ids).isdisjoint(snapshot.vehicles):
         raise InputError("the schedule has none of the snapshot's vehicle ids; to go by order, pass a pair of arrays")
     if power_w is None and getattr(schedule, "power_w", None) is not None:
-        by_id = dict(zip(ids, schedule.power_w, strict=True))
-        power_w = [by_id.get(vehicle, 0.0) for vehicle in snapshot.vehicles]
+        by_id: defaultdict[Hashable, float] = defaultdict(float)
+        for vehicle, watts in zip(ids, schedule.power_w, strict=True):  # a table has the power on each resource
+            by_id[vehicle] += watts
+        power_w = [by_id[vehicle] for vehicle in snapshot.vehicles]
     if power_w is None:
         return np.ones(len(snapshot))
     power = finite_array(power_w, "power_w")

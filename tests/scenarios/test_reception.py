@@ -82,3 +82,32 @@ def test_a_result_is_matched_by_id_and_brings_its_powers():
     assert vo.evaluate(ROW, result, channel=CLEAR).lost["noise"] == 2
     with pytest.raises(vo.InputError, match="none of the snapshot's vehicle ids"):
         vo.evaluate(ROW, vo.solve(vo.Problem(np.ones((3, 3)))))
+
+
+def placed(grants, shape, demand):
+    """A result that has just these resources."""
+    allowed = np.zeros(shape, dtype=bool)
+    for vehicle, grant in enumerate(grants):
+        allowed[vehicle][tuple(np.transpose(grant))] = True
+    alone = [[vehicle] for vehicle in range(len(grants))]
+    return vo.solve(vo.Problem(np.ones(shape), allowed=allowed, clusters=alone, demand=demand))
+
+
+def test_a_retransmission_saves_a_packet_and_a_period_adds_one():
+    pair, grants = vo.Snapshot([[0, 0], [30, 0]]), [[(0, 0), (1, 0)], [(0, 0)]]
+    twice = vo.evaluate(pair, placed(grants, (2, 2, 1), vo.Demand(transmissions=[2, 1])))
+    periodic = vo.evaluate(pair, placed(grants, (2, 2, 1), vo.Demand(period=[1, 2])))
+    assert (twice.intended, twice.lost["half_duplex"], twice.prr) == (2, 1, 1 / 2)
+    assert (periodic.intended, periodic.lost["half_duplex"], periodic.prr) == (3, 2, 1 / 3)
+    with pytest.raises(vo.InputError, match="pass the Result"):
+        vo.evaluate(pair, placed(grants, (2, 2, 1), vo.Demand(period=[1, 2])).to_frame())
+
+
+@pytest.mark.parametrize(("threshold_db", "lost"), [(-0.1, 0), (0.1, 1)])
+def test_a_wide_transmission_meets_the_mean_interference_of_its_subchannels(threshold_db, lost):
+    # Halfway between the two, each subchannel has half of vehicle 0's power, and one of them all of vehicle 1's.
+    road = vo.Snapshot([[-10, 0], [10, 0], [0, 0]])
+    result = placed([[(0, 0), (0, 1)], [(0, 1)], [(1, 0)]], (3, 2, 2), vo.Demand([2, 1, 1]))
+    channel = vo.Channel(shadowing_db=0, leakage_db=-200, threshold_db=threshold_db)
+    for schedule in (result, result.to_frame()):
+        assert vo.evaluate(road, schedule, channel=channel, range_m=15).lost["interference"] == lost
