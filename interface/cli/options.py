@@ -1,13 +1,15 @@
 """Options that several commands share."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from v2vopt.formulations.constraints.hidden_node import HiddenNode
-from v2vopt.formulations.constraints.rates import MinRate
+from v2vopt.formulations.constraints.rates import MinRate, RateWindow
 from v2vopt.formulations.objectives import OBJECTIVES
 from v2vopt.formulations.power import PowerControl
 from v2vopt.formulations.problem import OVERLOADS, Problem
@@ -38,6 +40,23 @@ def _levels(_: click.Context, __: click.Parameter, text: str | None) -> list[flo
         return None if text is None else [float(level) for level in text.split(",")]
     except ValueError:
         raise click.BadParameter("give numbers with commas between them, as in 14,17,20,23") from None
+
+
+def _each(name: str, words: dict[str, Any], kind: Callable[[str], Any] = int) -> Callable[..., Any]:
+    """A flag's callback for one value, or one for each vehicle. It gives the keyword `name` as a dict."""
+
+    def parse(_: click.Context, __: click.Parameter, text: str | None) -> dict[str, Any]:
+        if text is None:
+            return {}
+        try:
+            values = [words[item] if item in words else kind(item) for item in map(str.strip, text.lower().split(","))]
+        except ValueError:
+            raise click.BadParameter(
+                f"give one {' or '.join(['number', *words])}, or one for each vehicle, as in 1,2,1"
+            ) from None
+        return {name: values[0] if len(values) == 1 else values}
+
+    return parse
 
 
 output_option = click.option("-o", "--output", type=PATH, help="Write the schedule to this CSV file.")
@@ -72,6 +91,19 @@ problem_options = together(
     click.option("--overload", type=click.Choice(OVERLOADS), default="infeasible"),
     click.option("--min-rate", type=float, help="Least rate for every vehicle, in Mbit/s."),
     click.option("--hidden-node", is_flag=True, help="Vehicles of intersecting clusters share no resource."),
+    click.option(
+        "--width",
+        callback=_each("subchannels", {"any": None}),
+        help="Subchannels in a transmission, or any. This and the next four also take a list by vehicle: 1,2,1.",
+    ),
+    click.option("--period", callback=_each("period", {"none": None}), help="Repeat every so many subframes."),
+    click.option("--transmissions", callback=_each("transmissions", {}), help="Transmissions of each packet."),
+    click.option("--within", callback=_each("within", {"none": None}), help="Subframes from the first to the last."),
+    click.option("--priority", callback=_each("priority", {}, float), help="Weight in the objective."),
+    click.option(
+        "--contiguous/--no-contiguous", default=None, help="Whether subchannels must be adjacent. Default: yes."
+    ),
+    click.option("--max-rate", type=float, help="Highest rate for every vehicle, in Mbit/s."),
     click.option("--max-dbm", type=float, help="Power control: the power at which SINR was measured. Default: 23."),
     click.option(
         "--levels-dbm",
@@ -83,8 +115,14 @@ problem_options = together(
 )
 
 
-def load_problem(file: Path, min_rate: float | None, hidden_node: bool, **options: Any) -> Problem:
+def load_problem(
+    file: Path, min_rate: float | None, max_rate: float | None, hidden_node: bool, **options: Any
+) -> Problem:
     """The problem that `problem_options` describe."""
+    demand = {} if (contiguous := options.pop("contiguous")) is None else {"contiguous": contiguous}
+    for flag in ("width", "period", "transmissions", "within"):
+        demand |= options.pop(flag)
+    options.update(options.pop("priority"))
     given = {name: value for name, value in options.items() if value is not None}
     power = {name: given.pop(name) for name in ("max_dbm", "levels_dbm", "budget_w", "price") if name in given}
     if power or given["objective"] == "min_power":
@@ -92,7 +130,11 @@ def load_problem(file: Path, min_rate: float | None, hidden_node: bool, **option
     if given["objective"] == "min_power" and min_rate is None:
         raise InputError("--objective min_power needs --min-rate")
     constraints: list[Constraint] = [] if min_rate is None else [MinRate(min_rate)]
-    return read_problem(file, constraints=constraints + [HiddenNode()] * hidden_node, **given)
+    if max_rate is not None:
+        constraints = [RateWindow(-math.inf if min_rate is None else min_rate, max_rate)]
+    problem = read_problem(file, constraints=constraints + [HiddenNode()] * hidden_node, **given)
+    # A flag overrides its own column of the file, and leaves the others.
+    return problem.replace(demand=replace(problem.demand, **demand)) if demand else problem
 
 
 def check_outputs(source: Path | None, table: Path | None, plot: Path | None) -> None:

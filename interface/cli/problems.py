@@ -77,9 +77,10 @@ def solve(output: Path | None, as_json: bool, plot: Path | None, method: str, se
         echo(f"{'problem':<10} {_describe(problem)}\n{result.summary()}")
         if result.has_allocation and output is None:
             echo("")
-            echo_frame(result.to_frame().head(_PRINTED_ROWS))
-            if problem.shape[0] > _PRINTED_ROWS:
-                echo(f"... and {problem.shape[0] - _PRINTED_ROWS} more; -o FILE writes them all")
+            frame = result.to_frame()
+            echo_frame(frame.head(_PRINTED_ROWS))
+            if len(frame) > _PRINTED_ROWS:
+                echo(f"... and {len(frame) - _PRINTED_ROWS} more; -o FILE writes them all")
     _note_time_limit([result], route["time_limit"])
     if result.has_allocation:
         if plot is not None:

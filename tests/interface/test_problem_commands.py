@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import v2vopt as vo
+from processes import command
 from v2vopt.formulations.support.atomic import replacing
 
 TABLE = "vehicle,subframe,subchannel,sinr_db\n=1+1,1,1,10\n=1+1,2,2,20\n$a_{$,1,2,15\n$a_{$,2,1,16\n"
@@ -114,3 +115,18 @@ def test_the_power_plot_shows_the_solved_points():
     problem = vo.Problem.from_sinr([[10 * np.log10(3)]], power=vo.PowerControl(max_dbm=30))
     line = vo.plot_power_tradeoff(problem, budgets_w=[1 / 3, 1], time_limit=None).axes[0].lines[0]
     assert line.get_xydata() == pytest.approx(np.array([[1 / 3, 0.9], [1, 1.8]]))
+
+
+def test_flags_for_demands_and_priorities_override_their_own_columns(tmp_path):
+    rows = [f"{v},{s},{k},{1 + s + k},{2 - i},1" for i, v in enumerate("ab") for s in range(4) for k in range(3)]
+    (tmp_path / "t.csv").write_text("\n".join(["vehicle,subframe,subchannel,rate,width,transmissions", *rows]))
+    words = ["--transmissions", "1,2", "--within", 1, "--priority", "10,1", "--max-rate", 10, "--json"]
+    document = json.loads(command("solve", "t.csv", *words, cwd=tmp_path))
+    # Vehicle a reaches 9 in subframe 2 or 3, and in 3 it leaves b the better pair.
+    assert [list(row.values())[:3] for row in document["schedule"]] == [
+        ["a", 3, 0],
+        ["a", 3, 1],
+        ["b", 1, 2],
+        ["b", 2, 2],
+    ]
+    assert document["objective"] == 10 * 9 + 9

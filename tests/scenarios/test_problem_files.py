@@ -209,3 +209,32 @@ def test_a_huge_array_is_refused_from_its_header_alone(read):
     for content in (header, packed.getvalue()):
         with pytest.raises(vo.InputError, match="limit"):
             read(content, values="rate")
+
+
+def with_vehicle_columns(path, first="2,yes,,1,,2.5", again="2,yes,,1,,2.5"):
+    rows = [f"a,{s},{k},1,{again if s else first}" for s in range(2) for k in range(2)]
+    rows += ["b,0,0,1,any,no,1,,,", "b,1,0,1,,,,,,", "c,0,0,1,,,,2,1,"]
+    path.write_text(
+        "\n".join(["vehicle,subframe,subchannel,rate,Width,contiguous,period,transmissions,within,priority", *rows])
+    )
+    return path
+
+
+def test_a_table_gives_demands_and_priorities(tmp_path):
+    problem = vo.read_problem(with_vehicle_columns(tmp_path / "t.csv", again="2.0,1,,,,2.50"))
+    assert problem.demand == vo.Demand([2, None, 1], [True, False, True], [None, 1, None], [1, 1, 2], [None, None, 1])
+    assert problem.priority.tolist() == [2.5, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("again", "message"),
+    [
+        ("1,yes,,1,,2.5", "row 4: the width of vehicle a is 1, but 2 in row 2"),
+        ("1.5,,,,,", "row 4: width is '1.5', but must be a whole number"),
+        ("2,maybe,,,,", "row 4: contiguous is 'maybe'"),
+        ("2,,,,,-1", "row 4: priority is '-1'"),
+    ],
+)
+def test_a_bad_demand_in_a_table_names_its_row(tmp_path, again, message):
+    with pytest.raises(vo.InputError, match=message):
+        vo.read_problem(with_vehicle_columns(tmp_path / "t.csv", again=again))

@@ -16,10 +16,11 @@ from v2vopt.scenarios.files.problems.grid_data import (
     choose_values,
     refuse_summary,
 )
+from v2vopt.scenarios.files.problems.vehicle_columns import HEADINGS, VehicleColumns
 from v2vopt.scenarios.files.tables import RESOURCE_HEADINGS, Table, warn_of_lookalikes
 from v2vopt.scenarios.files.text import warn
 
-NAMES = {**RESOURCE_HEADINGS, "cluster": ("cluster", "clusters", "clusterid"), **QUANTITIES}
+NAMES = {**RESOURCE_HEADINGS, "cluster": ("cluster", "clusters", "clusterid"), **QUANTITIES, **HEADINGS}
 REQUIRED = ("vehicle", "subframe")
 
 
@@ -27,7 +28,9 @@ def read_long_table(table: Table, wanted: str | None) -> GridData:
     column, quantity = _value_column(table, wanted)
     assert table.header is not None
     at, title = table.header.position, table.header.cells[column]
-    decimal = table.decimal_mark(table.body(), lambda cells: [cells[column]])
+    numeric = [column, *(at[name] for name in HEADINGS if name in at)]
+    decimal = table.decimal_mark(table.body(), lambda cells: [cells[i] for i in numeric])
+    own_columns = VehicleColumns(at, decimal)
     vehicles: dict[str, int] = {}
     groups: dict[str, int] = {}
     keys, values = array("i"), array("d")
@@ -38,6 +41,7 @@ def read_long_table(table: Table, wanted: str | None) -> GridData:
         subframe = parse_index(cells[at["subframe"]], row, "subframe")
         subchannel = parse_index(cells[at["subchannel"]], row, "subchannel") if "subchannel" in at else 0
         values.append(parse_number(cells[column], decimal, row, title))
+        own_columns.read(row, name, cells)
         keys.extend(
             (
                 row,
@@ -70,7 +74,7 @@ def read_long_table(table: Table, wanted: str | None) -> GridData:
         "subchannel_labels": labels[1],
         "clusters": _clusters(list(groups), membership, vehicle) if "cluster" in at else None,
     }
-    return GridData(grid, quantity, keywords)
+    return GridData(grid, quantity, keywords | own_columns.keywords(list(vehicles)))
 
 
 def _value_column(table: Table, wanted: str | None) -> tuple[int, str]:

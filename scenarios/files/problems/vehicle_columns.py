@@ -1,0 +1,70 @@
+"""The optional columns of a long table that say something about a vehicle: its demand and its priority."""
+
+from typing import Any
+
+from v2vopt.formulations.demand import Demand
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.scenarios.files.numbers import parse_number
+from v2vopt.scenarios.files.tables import heading
+
+# A heading "subchannels" alone is taken for the subchannel's number, so the width goes by other names.
+HEADINGS = {
+    "width": ("width", "nsubchannels", "numsubchannels", "subchannelsneeded"),
+    "contiguous": ("contiguous",),
+    "period": ("period",),
+    "transmissions": ("transmissions",),
+    "within": ("within",),
+    "priority": ("priority",),
+}
+_DEFAULTS = {"width": 1, "contiguous": True, "period": None, "transmissions": 1, "within": None, "priority": 1.0}
+_TRUTH = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
+
+
+class VehicleColumns:
+    """A vehicle's value may stand in all its rows or in just one. With none, it has the default."""
+
+    def __init__(self, position: dict[str, int], decimal: str) -> None:
+        self._position = {name: position[name] for name in HEADINGS if name in position}
+        self._decimal = decimal
+        self._found: dict[tuple[str, str], tuple[str, Any, int]] = {}  # by column and vehicle: cell, value and row
+
+    def read(self, row: int, vehicle: str, cells: list[str]) -> None:
+        for name, column in self._position.items():
+            cell, earlier = cells[column], self._found.get((name, vehicle))
+            if not cell or (earlier is not None and earlier[0] == cell):
+                continue
+            value = self._parse(name, cell, row)
+            if earlier is None:
+                self._found[name, vehicle] = cell, value, row
+            elif earlier[1] != value:
+                raise InputError(
+                    f"row {row}: the {name} of vehicle {vehicle} is {cell}, but {earlier[0]} in row {earlier[2]}"
+                )
+
+    def keywords(self, vehicles: list[str]) -> dict[str, Any]:
+        """For `Problem`."""
+        given: dict[str, Any] = {
+            name: [self._found[name, v][1] if (name, v) in self._found else _DEFAULTS[name] for v in vehicles]
+            for name in self._position
+        }
+        keywords = {"priority": given.pop("priority")} if "priority" in given else {}
+        if "width" in given:
+            given["subchannels"] = given.pop("width")
+        return keywords | ({"demand": Demand(**given)} if given else {})
+
+    def _parse(self, name: str, cell: str, row: int) -> Any:
+        if name == "width" and heading(cell) == "any":
+            return None
+        if name == "contiguous" and cell.isalpha():
+            if heading(cell) not in _TRUTH:
+                raise InputError(f"row {row}: contiguous is {cell!r}, but must be yes or no, true or false, 1 or 0")
+            return _TRUTH[heading(cell)]
+
+        value = parse_number(cell, self._decimal, row, name)
+        least, most = (0 if name in ("contiguous", "within", "priority") else 1), 1 if name == "contiguous" else 1e300
+        if not least <= value <= most or (name != "priority" and value % 1):
+            kind = "a number" if name == "priority" else "a whole number"
+            raise InputError(
+                f"row {row}: {name} is {cell!r}, but must be {kind} from {least} {'up' if most > 1 else 'to 1'}"
+            )
+        return value
