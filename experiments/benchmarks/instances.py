@@ -24,8 +24,8 @@ CLUSTERS = {
 }
 
 
-def sinr_db(seed: int, vehicles: int = 100, subframes: int = 100) -> Floats:
-    return np.random.default_rng(seed).normal(15, 4.2, (vehicles, subframes, 7))
+def sinr_db(seed: int, vehicles: int = 100, subframes: int = 100, subchannels: int = 7) -> Floats:
+    return np.random.default_rng(seed).normal(15, 4.2, (vehicles, subframes, subchannels))
 
 
 def instance(name: str, seed: int) -> Problem:

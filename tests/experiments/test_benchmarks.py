@@ -6,7 +6,7 @@ import pytest
 
 import v2vopt as vo
 from oracles import brute_force, random_problem
-from v2vopt.experiments.benchmarks import by_hand, cp_sat, power
+from v2vopt.experiments.benchmarks import by_hand, cp_sat, power, suite
 from v2vopt.experiments.benchmarks.measure import Figure, race
 
 
@@ -33,3 +33,12 @@ def test_bench_prints_and_saves_figures_beside_their_targets(run, monkeypatch):
     lines = run("bench", "power", "-o", "figures.csv").stdout.splitlines()
     assert [line.split()[-1] for line in lines[-2:]] == ["met", "MISSED"]
     assert Path("figures.csv").read_text().splitlines()[2].endswith("False")
+
+
+@pytest.mark.parametrize(
+    ("name", "bound"),
+    [("moves", 2657.85), ("backhaul", 3307.50), ("knapsack", 799.06), ("qos", 1900.15), ("periods", 3115.16)],
+)
+def test_the_smaller_suite_cases_have_their_known_lp_bounds(name, bound):
+    result = vo.solve(suite.CASES[name](1), "lp", solver_options={"solver": "ipm", "run_crossover": "off"})
+    assert result.objective == pytest.approx(bound, abs=0.005)
