@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -132,9 +131,7 @@ def load_problem(
     constraints: list[Constraint] = [] if min_rate is None else [MinRate(min_rate)]
     if max_rate is not None:
         constraints = [RateWindow(-math.inf if min_rate is None else min_rate, max_rate)]
-    problem = read_problem(file, constraints=constraints + [HiddenNode()] * hidden_node, **given)
-    # A flag overrides its own column of the file, and leaves the others.
-    return problem.replace(demand=replace(problem.demand, **demand)) if demand else problem
+    return read_problem(file, constraints=constraints + [HiddenNode()] * hidden_node, demand=demand, **given)
 
 
 def check_outputs(source: Path | None, table: Path | None, plot: Path | None) -> None:

@@ -238,3 +238,10 @@ def test_a_table_gives_demands_and_priorities(tmp_path):
 def test_a_bad_demand_in_a_table_names_its_row(tmp_path, again, message):
     with pytest.raises(vo.InputError, match=message):
         vo.read_problem(with_vehicle_columns(tmp_path / "t.csv", again=again))
+
+
+def test_an_overridden_column_is_not_read(tmp_path):
+    path = with_vehicle_columns(tmp_path / "t.csv", first="1.8,,,,,high", again="1.8,,,,,high")
+    problem = vo.read_problem(path, demand={"subchannels": 2}, priority=3)
+    assert (problem.demand.subchannels, problem.demand.transmissions, problem.priority[0]) == (2, (1, 1, 2), 3)
+    assert vo.read_problem(path, demand=None, priority=None).demand == vo.Demand()

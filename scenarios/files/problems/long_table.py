@@ -2,6 +2,7 @@
 
 import re
 from array import array
+from collections.abc import Collection
 
 import numpy as np
 
@@ -24,13 +25,14 @@ NAMES = {**RESOURCE_HEADINGS, "cluster": ("cluster", "clusters", "clusterid"), *
 REQUIRED = ("vehicle", "subframe")
 
 
-def read_long_table(table: Table, wanted: str | None) -> GridData:
+def read_long_table(table: Table, wanted: str | None, overridden: Collection[str]) -> GridData:
+    """The `overridden` columns about vehicles are not read."""
     column, quantity = _value_column(table, wanted)
     assert table.header is not None
     at, title = table.header.position, table.header.cells[column]
-    numeric = [column, *(at[name] for name in HEADINGS if name in at)]
+    numeric = [column, *(at[name] for name in HEADINGS if name in at and name not in overridden)]
     decimal = table.decimal_mark(table.body(), lambda cells: [cells[i] for i in numeric])
-    own_columns = VehicleColumns(at, decimal)
+    own_columns = VehicleColumns(at, decimal, overridden)
     vehicles: dict[str, int] = {}
     groups: dict[str, int] = {}
     keys, values = array("i"), array("d")

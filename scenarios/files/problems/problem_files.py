@@ -1,10 +1,12 @@
 """`read_problem`: a user's file as a `Problem`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from v2vopt.formulations.demand import Demand
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import one_of, whole_number
 from v2vopt.formulations.support.atomic import PathLike
@@ -13,6 +15,7 @@ from v2vopt.scenarios.files.problems import long_table
 from v2vopt.scenarios.files.problems.array_files import array_format, read_arrays
 from v2vopt.scenarios.files.problems.grid_data import QUANTITIES, GridData, split_subchannels
 from v2vopt.scenarios.files.problems.matrix_table import read_matrix
+from v2vopt.scenarios.files.problems.vehicle_columns import overridden_by
 from v2vopt.scenarios.files.tables import MAX_BYTES, Table
 from v2vopt.scenarios.files.text import reading
 
@@ -36,6 +39,7 @@ def read_problem(
         encoding: The text's encoding, where it is not Unicode or Windows-1252.
         decimal: "." or ",", where the numbers leave it in doubt.
         keywords: For `Problem`, or for `Problem.from_sinr` if the file holds SINR. They override the file's.
+            `demand` may be a dict of some of a `Demand`'s fields, which leaves the file's columns for the others.
     """
     path = Path(path)
     if values is not None:
@@ -52,7 +56,12 @@ def read_problem(
             data = read_arrays(path, kind, values)
         else:
             table = Table(path, long_table.NAMES, long_table.REQUIRED, encoding=encoding, sheet=sheet, decimal=decimal)
-            data = read_matrix(table, values) if table.header is None else long_table.read_long_table(table, values)
+            if table.header is None:
+                data = read_matrix(table, values)
+            else:
+                data = long_table.read_long_table(table, values, overridden_by(keywords))
+        if isinstance(keywords.get("demand"), dict):
+            keywords["demand"] = replace(data.keywords.get("demand", Demand()), **keywords["demand"])
         return _problem(data, subchannels, keywords)
 
 

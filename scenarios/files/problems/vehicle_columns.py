@@ -1,5 +1,6 @@
 """The optional columns of a long table that say something about a vehicle: its demand and its priority."""
 
+from collections.abc import Collection
 from typing import Any
 
 from v2vopt.formulations.demand import Demand
@@ -20,11 +21,18 @@ _DEFAULTS = {"width": 1, "contiguous": True, "period": None, "transmissions": 1,
 _TRUTH = dict.fromkeys(("1", "true", "yes", "y"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
 
 
+def overridden_by(keywords: dict[str, Any]) -> set[str]:
+    """The columns for which these keywords of `read_problem` stand in."""
+    demand = keywords.get("demand", {})
+    fields = demand if isinstance(demand, dict) else vars(Demand())
+    return {"width" if name == "subchannels" else name for name in fields} | ({"priority"} & keywords.keys())
+
+
 class VehicleColumns:
     """A vehicle's value may stand in all its rows or in just one. With none, it has the default."""
 
-    def __init__(self, position: dict[str, int], decimal: str) -> None:
-        self._position = {name: position[name] for name in HEADINGS if name in position}
+    def __init__(self, position: dict[str, int], decimal: str, overridden: Collection[str]) -> None:
+        self._position = {name: position[name] for name in HEADINGS if name in position and name not in overridden}
         self._decimal = decimal
         self._found: dict[tuple[str, str], tuple[str, Any, int]] = {}  # by column and vehicle: cell, value and row
 
@@ -33,7 +41,10 @@ class VehicleColumns:
             cell, earlier = cells[column], self._found.get((name, vehicle))
             if not cell or (earlier is not None and earlier[0] == cell):
                 continue
-            value = self._parse(name, cell, row)
+            try:
+                value = self._parse(name, cell, row)
+            except InputError as error:
+                raise InputError(f"{error}. If that column means something else, rename it or pass --{name}") from None
             if earlier is None:
                 self._found[name, vehicle] = cell, value, row
             elif earlier[1] != value:
