@@ -1,6 +1,6 @@
 """How much of the grid each vehicle needs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, NamedTuple
@@ -34,6 +34,8 @@ class Demand:
 
     def __post_init__(self) -> None:
         for name, given in vars(self).items():
+            if isinstance(given, Mapping | Set):
+                raise InputError(f"{name} of a Demand must be one value, or a list in the order of the vehicles")
             given = given.tolist() if isinstance(given, np.ndarray) else given
             is_list = isinstance(given, Iterable) and not isinstance(given, str)
             vars(self)[name] = tuple(_checked(name, item) for item in given) if is_list else _checked(name, given)
@@ -45,12 +47,12 @@ def _checked(name: str, value: Any) -> int | None:
             raise InputError(f"contiguous of a Demand must be True or False, not {value!r}")
         return bool(value)
     may_be_none, least = name != "transmissions", 0 if name == "within" else 1
-    if may_be_none and (value is None or (isinstance(value, float) and np.isnan(value))):  # NaN is pandas' None
+    if may_be_none and (value is None or str(value) in ("nan", "<NA>")):  # pandas has two words for None
         return None
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer() or value < least:
+    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
         none = ", or None" * may_be_none
         raise InputError(f"{name} of a Demand must be a whole number, at least {least}{none}; not {value!r}")
-    return int(float(value))
+    return int(value)  # type: ignore[call-overload]
 
 
 class Need(NamedTuple):

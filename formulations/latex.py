@@ -9,6 +9,7 @@ from v2vopt.formulations.demand import group_by_need
 from v2vopt.formulations.objectives import OBJECTIVES
 from v2vopt.formulations.rules.blocks import Block, DenseBlock
 from v2vopt.formulations.rules.names import HALF_DUPLEX, ONE_RESOURCE, POWER_BUDGET
+from v2vopt.formulations.support.arrays import listing
 
 _SPECIAL = {"\\": r"\backslash", "^": r"\wedge", "~": r"\sim"} | {sign: "\\" + sign for sign in "_{}$&%#"}
 _VARIABLES = {"resources": "x", "transmissions": "y", "starts": "z"}
@@ -29,12 +30,13 @@ def write_latex(problem: Any, blocks: dict[str, list[Block]]) -> str:
     sends = r"\sum_k x_{isk}" if is_plain else "y_{is}"
 
     lines = [_Line(rf"\sum_{{s,k}} {'x' if is_plain else 'z'}_{{isk}} {relation} 1 \quad \forall\, i", ONE_RESOURCE, n)]
-    lines += [] if is_plain else [_Line(_grant(need, s), "demand", len(who)) for need, who in needs.items()]
+    lines += [] if is_plain else [_Line(_grant(need, s, who), "demand", len(who)) for need, who in needs.items()]
     half_duplex = rf"\sum_{{i \in C}} {sends} \le 1 \quad \forall\, C,\ s"
     lines.append(_Line(half_duplex, HALF_DUPLEX, len(problem.clusters) * s))
     for constraint, (name, family) in zip(problem.constraints, blocks.items(), strict=True):
         rows = sum(int((np.isfinite(block.lower) | np.isfinite(block.upper)).sum()) for block in family)
-        lines.append(_Line(constraint.formula or _any_rows(family), name, rows))
+        formula = constraint.formula if isinstance(constraint.formula, str) else _any_rows(family)
+        lines.append(_Line(formula, name, rows))
     if not problem.allowed.all():
         lines.append(_Line(r"x_{isk} = 0 \quad \text{where not allowed}", "allowed", int((~problem.allowed).sum())))
     lines += _power(problem, is_plain)
@@ -63,12 +65,12 @@ def _objective(problem: Any) -> str:
     return r", \ \text{then} \ ".join([*stages, total])
 
 
-def _grant(need: Any, subframes: int) -> str:
+def _grant(need: Any, subframes: int, vehicles: Any) -> str:
     width = "any" if need.width is None else need.width
     words = [f"{width} {'adjacent ' * (need.contiguous and need.width != 1)}subchannel{'s' * (need.width != 1)}"]
     words += [f"{need.transmissions} times within {need.within}"] * (need.transmissions > 1)
     words += [f"every {need.period} subframes"] * (need.period < subframes)
-    return rf"x_i \text{{ is {', '.join(words)}}}"
+    return rf"x_i \text{{ is {', '.join(words)}, for }} i = \text{{{listing(vehicles, 4)}}}"
 
 
 def _any_rows(family: list[Block]) -> str:
@@ -96,9 +98,10 @@ def _power(problem: Any, is_plain: bool) -> list[_Line]:
 
 
 def _definitions(formulas: str) -> list[_Line]:
-    meanings = {"y": "sends in", "z": "starts in"}
+    meanings = {"y": "the lowest resource of a transmission", "z": "the first resource of a grant"}
+    pattern = r"V_{isk} \text{ is } x_{isk} \text{ on MEANING only}, \quad V_{is} = \sum_k V_{isk}"
     used = [name for name in meanings if f"{name}_{{" in formulas]
-    return [_Line(rf"{name}_{{is}} = 1 \text{{ if }} i \text{{ {meanings[name]} }} s") for name in used]
+    return [_Line(pattern.replace("V_", f"{name}_").replace("MEANING", meanings[name])) for name in used]
 
 
 def _text(name: str) -> str:

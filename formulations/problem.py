@@ -33,6 +33,7 @@ from v2vopt.formulations.support.errors import InputError
 OVERLOADS = ("infeasible", "best_effort")
 BANDWIDTH_HZ = 0.9e6
 ONE_EACH = Demand()
+_MAX_PRIORITY = 1e100
 _MAX_SINR_DB = 300.0
 
 
@@ -68,6 +69,7 @@ class Problem(ReadOnly):
     bandwidth_hz: float | None
     power: PowerControl | None
     _clusters: dict[Hashable, tuple[int, ...]]
+    _is_flat: bool  # it was given as [vehicle, subframe], which is then how a cost is read
     demand: Demand = ONE_EACH
     priority: Floats | None = None
     cost: Floats | None = None
@@ -96,6 +98,7 @@ class Problem(ReadOnly):
         fields = vars(self)
         for name in ("sinr_db", "bandwidth_hz", "power"):
             fields.setdefault(name, None)
+        is_flat = fields.setdefault("_is_flat", grid.shape[2] == 1 and np.ndim(rates) == 2)
         fields.update(
             rates=grid,
             vehicles=ids,
@@ -107,8 +110,8 @@ class Problem(ReadOnly):
             subchannel_labels=_labels(subchannel_labels, grid.shape[2], "subchannel_labels"),
             _clusters=parse_clusters(clusters, ids),
             demand=ONE_EACH if demand is None else _demand(demand, grid.shape),
-            priority=None if priority is None else _priority(priority, len(grid), objective),
-            cost=None if cost is None else _cost(cost, grid.shape, flat=np.ndim(rates) == 2),
+            priority=None if priority is None else _priority(priority, ids, objective),
+            cost=None if cost is None else _cost(cost, grid.shape, mask, is_flat),
         )
         self._check_objective(blocks_of(self))
 
@@ -128,19 +131,26 @@ class Problem(ReadOnly):
         bandwidth_hz = number(bandwidth_hz, "bandwidth_hz", above=0)
         if power is not None and not isinstance(power, PowerControl):
             raise InputError(f"power must be a PowerControl, not {power!r}")
-        if np.ndim(keywords.get("cost", 0)) in (1, 2) and real_array(sinr_db, "sinr_db").ndim == 2:
-            keywords["cost"] = np.asarray(keywords["cost"])[..., None]
         sinr, keywords["allowed"] = _grid(sinr_db, keywords.get("allowed"), "sinr_db")
         if sinr.max() > _MAX_SINR_DB:
             raise InputError(f"sinr_db reaches {sinr.max():g} dB. Convert a linear SINR with 10 log10(sinr).")
         problem = cls.__new__(cls)
-        vars(problem).update(sinr_db=sinr, bandwidth_hz=bandwidth_hz, power=power)
+        vars(problem).update(sinr_db=sinr, bandwidth_hz=bandwidth_hz, power=power, _is_flat=np.ndim(sinr_db) == 2)
         rates = np.log1p(np.exp(sinr * (np.log(10) / 10))) * (bandwidth_hz / 1e6 / np.log(2))
         cls.__init__(problem, rates, **keywords)
         return problem
 
     def replace(self, **changes: Any) -> "Problem":
         """A new problem with some keywords changed, as in `problem.replace(objective="max_min")`."""
+        keeps_flat = self._is_flat and not {"rates", "sinr_db"} & changes.keys()
+        if keeps_flat and changes.get("cost") is not None:
+            changes["cost"] = _cost(changes["cost"], self.shape, mask_of(self), is_flat=True)
+        changed = self._replaced(changes)
+        if keeps_flat:
+            vars(changed)["_is_flat"] = True
+        return changed
+
+    def _replaced(self, changes: dict[str, Any]) -> "Problem":
         keywords: dict[str, Any] = {
             "vehicles": self.vehicles,
             "allowed": mask_of(self),
@@ -295,8 +305,14 @@ def _demand(demand: Demand, shape: Any) -> Demand:
     return demand
 
 
-def _priority(priority: ArrayLike, n: int, objective: str) -> Floats:
-    given = finite_array(priority, "priority")
+def _priority(priority: ArrayLike, ids: tuple[Hashable, ...], objective: str) -> Floats:
+    """By position; or by id, from a dict or from a pandas Series whose index is the ids."""
+    by_id: Any = priority
+    if hasattr(by_id, "keys") and len(by_id) == len(ids) and set(by_id.keys()) == set(ids):
+        priority = [by_id[vehicle] for vehicle in ids]
+    n, given = len(ids), finite_array(priority, "priority")
+    if given.max(initial=0) > _MAX_PRIORITY:
+        raise InputError(f"priority reaches {given.max():g}, and the limit is {_MAX_PRIORITY:g}")
     if given.shape not in ((), (n,)):
         raise InputError(f"priority needs one number or {n}, but has the shape {given.shape}")
     if (given < 0).any():
@@ -306,10 +322,16 @@ def _priority(priority: ArrayLike, n: int, objective: str) -> Floats:
     return np.broadcast_to(given, n)
 
 
-def _cost(cost: ArrayLike, shape: Any, flat: bool) -> Floats:
-    """It keeps length 1 on the axes that it does not vary on."""
-    given = finite_array(cost, "cost")
-    given = on_grid(given[..., None] if flat and given.ndim < 3 else given, shape, "cost")
+def _cost(cost: ArrayLike, shape: Any, allowed: Mask | None, is_flat: bool) -> Floats:
+    """It keeps length 1 on the axes that it does not vary on. Like a rate, it may be NaN where it is not allowed."""
+    given = real_array(cost, "cost")
+    if isinstance(cost, np.ma.MaskedArray):
+        given[np.ma.getmaskarray(cost)] = np.nan
+    given = on_grid(given[..., None] if is_flat and given.ndim < 3 else given, shape, "cost")
+    if allowed is not None and not np.isfinite(given).all():
+        given = np.where(allowed, given, 0.0)
+    require_finite(given, "cost", "Mark an unavailable resource with allowed=.")
+    given = frozen(given)
     return given[..., :1] if (given == given[..., :1]).all() else given
 
 

@@ -50,5 +50,5 @@ def _labels(problem: Problem, restrictions: Restrictions, menu: Menu) -> Labels:
     }
     if problem.power and problem.power.levels_dbm:
         axes["level"] = [f"{level:g} dBm" for level in problem.power.levels_dbm]
-    other_cause = "the minimum rate at the highest power level" if menu.is_plain else "its demand"
+    other_cause = "the minimum rate at the highest power level" if menu.is_plain else "the objective"
     return Labels(axes, problem.allowed, restrictions.causes, other_cause)

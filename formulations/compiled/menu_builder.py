@@ -1,5 +1,7 @@
 """Make a problem's menu: one section for each kind of demand, with its grants counted, summed, valued and reduced."""
 
+import math
+
 import numpy as np
 
 from v2vopt.formulations.compiled.grants import Grants
@@ -65,12 +67,13 @@ def _refuse_too_many(problem: Problem, groups: list[tuple[Grants, bool, Ints]], 
         lists = grants.n_slots * grants.sendings + options * (problem.shape[2] if options > 1 else 0)
         work += len(vehicles) * grants.n_slots * options * each + lists // 2
     if work > MAX_CHOICES:
-        counted = f"{count:,}" if count < 10**18 else f"about 10^{len(str(count)) - 1}"
+        counted = f"{count:,}" if count < 10**18 else f"about 10^{int(math.log10(count))}"
+        limit = MAX_CHOICES if problem.power is None else MAX_CHOICES * count // work
+        why = " under this power control" * (problem.power is not None)
         raise InputError(
-            f"the demand gives {counted} choices, and the limit is {MAX_CHOICES:,}"
-            f"{' divided by the resources and levels of each' * (problem.power is not None)}. Ask for fewer "
-            "transmissions, a shorter within=, or contiguous subchannels of a fixed width. The full formulation, and "
-            "rules that tell subchannels apart or cap a rate, need every choice."
+            f"the demand gives {counted} choices, and the limit{why} is {min(limit, count - 1):,}. Ask for fewer "
+            "transmissions, a shorter within=, or contiguous subchannels of a fixed width. The full formulation "
+            "and rules that tell subchannels apart need every choice; so can RateWindow, Pin, cost= and power=."
         )
 
 

@@ -37,7 +37,8 @@ def plan_reduction(
         for name, blocks in restrictions.rows.items()
         if problem.shape[2] > 1 and any(block.tells_options_apart(has_free_width) for block in blocks)
     ]
-    breakers += ["what a grant is worth, which depends on the other vehicles,"] * (Keep.ALL in plans)
+    if Keep.ALL in plans:
+        breakers.append(f"{'the cost' if problem.power is None else 'the power control'} under {problem.objective}")
     if formulation == "reduced" and breakers:
         raise InputError(
             f"the macro-vertex reduction is not exact here, because {', '.join(breakers)} tells "

@@ -22,6 +22,8 @@ def row_scale(weights: Floats) -> float:
 def cost_scale(cost: Floats, least: float = PRECISE_COST) -> float:
     """Also judged by how far the costs lie apart, since that is what decides between columns."""
     used = cost[cost != 0]
+    if not np.isfinite(used).all():
+        raise InputError("the objective overflows: use smaller units for the rates, priorities or costs")
     if not len(used):
         return 1.0
     values, largest = _distinct(used), np.abs(used).max()

@@ -27,6 +27,7 @@ class BuiltIn(Constraint):
             vars(self)[key] = _as_tuples(value)
 
     def _vehicles(self, problem: Problem, vehicles: Vehicles) -> Ints:
+        """Their indices."""
         if vehicles is None:
             return np.arange(problem.shape[0])
         items = vehicles if isinstance(vehicles, tuple) else (vehicles,)
@@ -40,9 +41,9 @@ class BuiltIn(Constraint):
     def _axis(self, chosen: Indices, size: int, axis: str) -> Ints:
         return np.arange(size) if chosen is None else indices(chosen, size, f"{axis} of {self.name!r}")
 
-    def _spread(self, values: ArrayLike, over: Ints, size: int, rest: float) -> Floats:
-        """`values` at the indices `over`, and `rest` elsewhere. Where that is infinite, a value may be too."""
-        given = real_array(values, self.name)
+    def _spread(self, values: ArrayLike | None, over: Ints, size: int, rest: float) -> Floats:
+        """`values` at the indices `over`, and `rest` elsewhere. Where that is infinite, so may a value be, or None."""
+        given = real_array(rest if values is None else values, self.name)
         require_finite(np.where(given == rest, 0.0, given), self.name)
         if given.shape not in ((), over.shape):
             raise InputError(f"{self.name} needs one number or {len(over)}, but has {given.size}")
@@ -52,5 +53,5 @@ class BuiltIn(Constraint):
 
 
 def _as_tuples(value: Any) -> Any:
-    value = value.tolist() if isinstance(value, np.ndarray) else value
+    value = np.asarray(value).tolist() if hasattr(value, "__array__") else value
     return tuple(map(_as_tuples, value)) if isinstance(value, Iterable) and not isinstance(value, str) else value

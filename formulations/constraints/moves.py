@@ -26,16 +26,15 @@ class MaxMoves(BuiltIn):
     previous: Any
     _: KW_ONLY
     name: str = "max_moves"
-    formula = r"\sum_i (1 - z_{i,\, \mathit{previous}(i)}) \le \mathit{limit}"
+    formula = r"\sum_i (1 - z_{i s_i k_i}) \le \mathit{limit}"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         # An earlier problem's constraints hold the result before it, and so on back to the first period.
         result: Any = self.previous
         if is_dataclass(type(result)) and hasattr(result, "problem"):
-            old = result.problem
-            labels = {name: getattr(old, name) for name in ("vehicles", "subframe_labels", "subchannel_labels")}
-            vars(self)["previous"] = replace(result, problem=type(old)(old.rates, **labels))
+            bare = result.problem.replace(constraints=(), objective="sum_rate")
+            vars(self)["previous"] = replace(result, problem=bare)
 
     def linear(self, problem: Problem) -> Sequence[LinearConstraint]:
         limit = whole_number(self.limit, f"limit of {self.name!r}")

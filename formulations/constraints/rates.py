@@ -28,10 +28,10 @@ class MinRate(BuiltIn):
 
 @dataclass(frozen=True, eq=False)
 class RateWindow(BuiltIn):
-    """low <= the vehicle's rate <= high, summed over all its resources. Each is one number, or one for each vehicle."""
+    """low <= the vehicle's rate <= high, summed over all its resources. Each may be by vehicle; None is no limit."""
 
-    low: ArrayLike
-    high: ArrayLike
+    low: ArrayLike | None
+    high: ArrayLike | None
     vehicles: Vehicles = None
     _: KW_ONLY
     name: str = "rate_window"

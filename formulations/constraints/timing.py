@@ -4,7 +4,7 @@ The rows are time-indexed cliques: each says that two events in time exclude eac
 than a row on the difference of two subframe numbers. A vehicle that is not served is in none of them.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -37,18 +37,23 @@ class Precedence(BuiltIn):
         r"\sum_{t \le s} z_{at} + \sum_{t > s + g_{\max}} z_{bt} \le 1 \quad \forall\, a \to b,\ s"
     )
 
+    def __post_init__(self) -> None:
+        if isinstance(self.chain, Set):
+            raise InputError(f"the chain of {self.name!r} must be in order, which a set is not")
+        super().__post_init__()
+
     def linear(self, problem: Problem) -> Sequence[Constraint]:
         n, s, _ = problem.shape
-        chain = self._vehicles(problem, self.chain)
+        chain = self._vehicles(problem, () if self.chain is None else self.chain)
         if len(set(chain.tolist())) < max(len(chain), 2):
             raise InputError(f"the chain of {self.name!r} needs two or more vehicles, each once")
         least = whole_number(self.min_gap, f"min_gap of {self.name!r}")
         row, subframe = np.ogrid[:s, :s]
-        ahead, behind = [subframe > row - least], [subframe <= row]
+        ahead, behind = [subframe > row - min(least, s)], [subframe <= row]
         if self.max_gap is not None:
             most = whole_number(self.max_gap, f"max_gap of {self.name!r}", at_least=least)
             ahead.append(subframe <= row)
-            behind.append(subframe > row + most)
+            behind.append(subframe > row + min(most, s))
 
         members = _each_alone(chain[:-1], n), _each_alone(chain[1:], n)
         patterns = np.vstack(ahead).astype(float), np.vstack(behind).astype(float)
@@ -112,4 +117,4 @@ def _each_alone(vehicles: Ints, n: int) -> sparse.csr_array:
 def _windows(length: int, subframes: int) -> Floats:
     """[window, subframe]. A window that is longer than the grid is the whole grid."""
     first, subframe = np.ogrid[: max(subframes - length, 0) + 1, :subframes]
-    return ((first <= subframe) & (subframe < first + length)).astype(float)
+    return ((first <= subframe) & (subframe < first + min(length, subframes))).astype(float)

@@ -25,7 +25,8 @@ def plot_power_tradeoff(
 ) -> "Figure":
     """The best sum rate against the total power, from a solve of at most `time_limit` seconds for each budget.
 
-    The problem's own objective, price and budget are set aside. By default 16 budgets span its power range.
+    The problem's own objective, priorities, costs, price and budget are set aside. By default 16 budgets span its
+    power range.
     """
     control, n = problem.power, problem.shape[0]
     if control is None:
@@ -36,7 +37,9 @@ def plot_power_tradeoff(
         budgets_w = n * np.geomspace(lowest, highest, 16)
     points = []
     for budget in sorted(budgets_w):
-        limited = problem.replace(objective="sum_rate", power=replace(control, budget_w=budget, price=0.0))
+        limited = problem.replace(
+            objective="sum_rate", priority=None, cost=None, power=replace(control, budget_w=budget, price=0.0)
+        )
         result = solve(limited, time_limit=time_limit)
         if result.has_allocation and result.power_w is not None:
             points.append((result.power_w.sum(), result.rate.sum()))

@@ -56,7 +56,8 @@ def _too_few_subframes(form: Form) -> str | None:
         who = labels.of("vehicle", vehicles, 30)
         causes = " and ".join(labels.masks_on(vehicles, subframes)) or labels.other_cause
         if not len(subframes):
-            return f"vehicle {who} has no resource left under {causes}"
+            what = "resource" if form.menu.is_plain else "grant for its demand"
+            return f"vehicle {who} has no {what} left under {causes}"
         return (
             f"the {len(vehicles)} vehicles {who} of cluster {labels.of('cluster', [cluster])} can use only "
             f"{len(subframes)} subframe{'s' * (len(subframes) > 1)} ({labels.of('subframe', subframes)}) under {causes}"

@@ -10,11 +10,11 @@ import numpy as np
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.compiled.linear_form import LinearForm, Rows, pad_columns
-from v2vopt.formulations.compiled.listing import tangents
+from v2vopt.formulations.compiled.listing import tangents, utility_cost
 from v2vopt.formulations.rules.names import POWER_BUDGET, TANGENT
 from v2vopt.solvers.backends.backend import Backend
 from v2vopt.solvers.backends.checked import checked_call
-from v2vopt.solvers.common.answer import GAP_REACHED, OPTIMALITY, Answer, Duals, relative_gap
+from v2vopt.solvers.common.answer import GAP_REACHED, OPTIMALITY, Answer, Duals
 from v2vopt.solvers.common.request import Request
 
 _MAX_TANGENTS = 200
@@ -25,6 +25,11 @@ def solve_by_tangents(backend: Backend, form: Form, request: Request) -> Answer:
     """`form` is the back end's own, or a later stage of it."""
     model = backend.linear
     shadows = [] if request.start is None else [form.together(request.start)[2].item()]
+    typical = float(utility_cost(model.columns)[-1])  # value, which stands in for an objective that is smaller
+
+    def is_within(gap: float) -> bool:
+        return bound - best_value <= max(gap * abs(best_value), OPTIMALITY * max(abs(best_value), typical))
+
     best, best_value, bound = None, -np.inf, np.inf
     for _ in range(_MAX_TANGENTS):
         cuts = (_cuts(model, form, shadows),) if shadows else ()
@@ -39,14 +44,14 @@ def solve_by_tangents(backend: Backend, form: Form, request: Request) -> Answer:
         if value > best_value:
             objective = value if answer.chosen is None else None
             best, best_value = replace(answer, objective=objective, duals=_true_duals(answer, shadow)), value
-        if relative_gap(best_value, max(bound, best_value)) <= max(request.gap, OPTIMALITY) or shadow in shadows:
+        if is_within(request.gap) or shadow in shadows:
             break
         shadows.append(shadow)
     if best is None:
         return answer
 
     bound = max(bound, best_value)
-    if relative_gap(best_value, bound) <= OPTIMALITY or (shadow in shadows[:-1] and answer.status == "optimal"):
+    if is_within(0.0) or (shadow in shadows[:-1] and answer.status == "optimal"):
         return replace(best, status="optimal", bound=bound, reason=None)
     reason = answer.reason or (request.clock.why_stopped if request.clock.expired else GAP_REACHED)
     return replace(best, status="feasible", bound=bound if bound < np.inf else None, reason=reason)

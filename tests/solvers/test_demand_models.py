@@ -1,9 +1,11 @@
 """Demands in native models, duals, reasons and views, and the limit on how many choices they make."""
 
 import re
+import sys
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -102,7 +104,10 @@ def test_a_subclass_may_return_sparse_rows_and_built_ins():
     ("keywords", "reason"),
     [
         ({"demand": vo.Demand(period=2)}, "3 vehicles with 9 transmissions but there are only 6 subframes"),
-        ({"demand": vo.Demand(2), "allowed": [1, 0, 1]}, "vehicle a has no resource left under the allowed mask"),
+        (
+            {"demand": vo.Demand(2), "allowed": [1, 0, 1]},
+            "vehicle a has no grant for its demand left under the allowed mask",
+        ),
         ({"demand": vo.Demand(3), "constraints": [vo.RateWindow(0, 2, "b")]}, "vehicle b .* under 'rate_window'"),
         ({"constraints": [vo.Precedence(["a", "b", "c"], 3)]}, "precedence"),
         ({"constraints": [vo.Separation([("a", "c")], 6)]}, r"separation\[pair 0, window 0\].*a, c"),
@@ -131,6 +136,7 @@ def test_dominated_grants_are_never_made(contiguous):
         ((2, 2, 40), {"demand": vo.Demand(None, False), "constraints": [vo.RateWindow(1, 2)]}, {}, "4,398,"),
         ((2, 100, 1), {"demand": vo.Demand(transmissions=6)}, {}, f"{2 * 1_192_052_400:,}"),
         ((2, 1000, 1), {"demand": vo.Demand(transmissions=400)}, {}, r"10\^290"),
+        ((1, 100, 200), {"demand": vo.Demand(None, False, transmissions=90)}, {"method": "random"}, r"10\^5431"),
         ((20, 100, 7), {"demand": vo.Demand(transmissions=2)}, {"formulation": "full"}, "4,851,000"),
     ],
 )
@@ -148,6 +154,9 @@ def test_too_many_choices_are_refused_with_their_count(shape, keywords, route, c
         (lambda: {"demand": vo.Demand([1, 2])}, "one value or 3"),
         (lambda: {"demand": vo.Demand(period=[6, 4, 6])}, "vehicle 1 has the period 4, which does not divide"),
         (lambda: {"demand": vo.Demand(transmissions=3, within=1)}, "within=2 or more"),
+        (lambda: {"demand": vo.Demand({1: 2, 2: 1, 3: 1})}, "order of the vehicles"),
+        (lambda: {"priority": 1e308}, "the limit is"),
+        (lambda: {"constraints": [vo.Precedence({2, 0})]}, "in order"),
         (lambda: {"demand": 2}, "must be a Demand"),
         (lambda: {"priority": [1, -1, 1]}, "negative"),
         (lambda: {"priority": [1, 0, 1], "objective": "max_min"}, "above 0"),
@@ -193,3 +202,41 @@ def test_notebook_views_keep_users_text_as_text():
         assert "&lt;b&gt;" in view._repr_html_()
         assert "<b><" not in view._repr_html_()
     assert "12 rows, 9 columns" in vo.solve(triangle, "ilp")._repr_html_()
+
+
+@pytest.mark.parametrize("make", [vo.Problem, vo.Problem.from_sinr])
+def test_replace_reads_a_cost_as_the_constructor_does(make):
+    plain, cost = make([[0, 4], [0, 4]], clusters=[[0], [1]]), [[0], [5]]
+    expected = vo.solve(plain).objective - 5
+    assert vo.solve(make([[0, 4], [0, 4]], clusters=[[0], [1]], cost=cost)).objective == pytest.approx(expected)
+    assert vo.solve(plain.replace(overload="best_effort").replace(cost=cost)).objective == pytest.approx(expected)
+
+
+def test_inputs_as_pandas_and_people_write_them():
+    problem = vo.Problem(
+        RATES,
+        vehicles="abc",
+        allowed=[True, True, False],
+        demand=vo.Demand(period=pd.Series([3, None, 6], dtype="Int64"), within=10**400),
+        priority=pd.Series({"c": 9, "b": 2, "a": 1}),
+        cost=[0, 0, np.nan],
+        constraints=[
+            vo.Precedence([0, 1], max_gap=sys.maxsize),
+            vo.RateWindow(None, 99),
+            vo.Separation(pd.DataFrame([["a", "c"]]), 1),
+        ],
+    )
+    assert (problem.demand.period, problem.priority.tolist()) == ((3, None, 6), [1, 2, 9])
+    assert vo.solve(problem, "ilp").status == "optimal"
+
+
+def test_an_objective_of_zero_can_be_proved():
+    keywords = {"objective": "proportional_fair", "overload": "best_effort", "constraints": [vo.MinRate(0.5)]}
+    problem = vo.Problem.from_sinr([[0]], power=vo.PowerControl(budget_w=0.05), **keywords)
+    assert [vo.solve(problem, method).status for method in ("auto", "ilp")] == ["optimal"] * 2
+
+
+def test_the_power_plot_is_of_the_plain_sum_rate():
+    problem = vo.Problem.from_sinr(RATES, power=vo.PowerControl())
+    curves = [vo.plot_power_tradeoff(p, budgets_w=[0.1]) for p in (problem, problem.replace(priority=[1, 1, 50]))]
+    assert curves[0].axes[0].lines[0].get_ydata() == pytest.approx(curves[1].axes[0].lines[0].get_ydata())
