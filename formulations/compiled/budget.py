@@ -32,6 +32,9 @@ class Budget(Family):
         assert choices.power is not None
         return Entries(np.zeros(len(choices), dtype=np.intp), np.arange(len(choices)), choices.power)
 
+    def charge(self, menu: Menu, net: Floats, prices: Floats) -> None:
+        net -= prices[0] * self.draw
+
     def net_value(self, shadow: float) -> Floats:
         """Each choice's value, less what it pays at this price."""
         return self._menu.value - shadow * self.draw if shadow else self._menu.value

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from v2vopt.formulations.clusters import Clusters
 from v2vopt.formulations.compiled.choices import Choices
+from v2vopt.formulations.compiled.menu import Menu
 from v2vopt.formulations.rules.blocks import Block, TimingBlock
 from v2vopt.formulations.rules.names import HALF_DUPLEX
 from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Ints
@@ -35,6 +36,10 @@ class Family(ABC):
 
     @abstractmethod
     def entries(self, choices: Choices) -> Entries: ...
+
+    @abstractmethod
+    def charge(self, menu: Menu, net: Floats, prices: Floats) -> None:
+        """Take from each choice of the menu what it pays at these prices of the rows, without writing the rows."""
 
     def matrix(self, choices: Choices) -> sparse.csr_array:
         row, choice, weight = self.entries(choices)
@@ -65,6 +70,10 @@ class HalfDuplex(Family):
         self.lower = -np.inf * self.upper
         self._of_vehicle = clusters.of_vehicle
 
+    def charge(self, menu: Menu, net: Floats, prices: Floats) -> None:
+        by_subframe = self._of_vehicle @ -prices.reshape(-1, self.axes["subframe"])
+        menu.add_totals(net, by_subframe[..., None], "transmissions")
+
     def entries(self, choices: Choices) -> Entries:
         sending = choices.transmissions
         position, entry = entries_of_rows(self._of_vehicle.indptr, sending.vehicle)
@@ -91,6 +100,21 @@ class Rule(Family):
         self.lower = np.concatenate([block.lower.ravel() for block in self.blocks])
         self.upper = np.concatenate([block.upper.ravel() for block in self.blocks])
 
+    def charge(self, menu: Menu, net: Floats, prices: Floats) -> None:
+        grids: dict[str, Floats] = {}  # by what the blocks count
+        for block, offset in zip(self.blocks, self.offsets, strict=False):
+            own = prices[offset : offset + block.upper.size]
+            if not own.any():
+                continue
+            if isinstance(block, TimingBlock) and block.rows.at_most_once and not menu.in_one_subframe:
+                _charge_once(block, menu, net, own)
+                continue
+            if block.counts not in grids:
+                grids[block.counts] = np.zeros((*menu.shape[:2], 1 if menu.is_reduced else menu.shape[2]))
+            block.add_weights(grids[block.counts], -own)
+        for counts, grid in grids.items():
+            menu.add_totals(net, grid, counts)
+
     def entries(self, choices: Choices) -> Entries:
         parts = []
         for block, offset in zip(self.blocks, self.offsets, strict=False):
@@ -102,3 +126,13 @@ class Rule(Family):
                 row, choice, weight = row[once], choice[once], weight[once]
             parts.append((row + offset, choice, weight))
         return Entries(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _charge_once(block: TimingBlock, menu: Menu, net: Floats, prices: Floats) -> None:
+    """Where a grant's transmissions count once together, its weight is no sum over them."""
+    for role in block.rows.roles:
+        by_vehicle = np.zeros((menu.shape[0], len(role.pattern)))
+        np.add.at(by_vehicle, role.vehicle, prices.reshape(-1, len(role.pattern))[role.group])
+        for section in menu.sections:
+            by_slot = block.by_slot(role.pattern, section.grants.subframes)
+            section.view(net)[...] -= (by_vehicle[section.vehicles] @ by_slot)[..., None, None]

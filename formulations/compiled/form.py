@@ -16,7 +16,7 @@ import numpy as np
 from v2vopt.formulations.clusters import Clusters
 from v2vopt.formulations.compiled.budget import Budget, ConcaveBudget, Share, budget_on
 from v2vopt.formulations.compiled.choices import Choices
-from v2vopt.formulations.compiled.families import Family, HalfDuplex, Rule
+from v2vopt.formulations.compiled.families import Family, HalfDuplex
 from v2vopt.formulations.compiled.labels import Labels
 from v2vopt.formulations.compiled.menu import Menu
 from v2vopt.formulations.support.arrays import Floats, Ints, Mask
@@ -28,7 +28,7 @@ class Form:
     menu: Menu
     optional: Mask
     clusters: Clusters
-    rules: tuple[Rule, ...]
+    rules: tuple[Family, ...]
     budget: Budget | None
     worst_first: bool
     sign: int  # the objective that users see is the sum of values times this
@@ -103,6 +103,10 @@ class Form:
         """The same rows over other values."""
         budget = None if self.budget is None else budget_on(menu, self.budget.cap, self.budget.why_drawn)
         return replace(self, menu=menu, budget=budget)
+
+    def serving_at_least(self, count: int) -> "Form":
+        """The same form for a solver that wants no fewer served. Only "all" makes it any simpler."""
+        return self.serving_all() if count == self.shape[0] else self
 
     def serving_all(self) -> "Form":
         return replace(self, optional=np.zeros(self.shape[0], dtype=bool))

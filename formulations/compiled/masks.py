@@ -114,14 +114,20 @@ def _limit_rate(name: str, block: DenseBlock, problem: Problem, is_plain: bool, 
 
 
 def _fits_alone(block: DenseBlock) -> Mask:
-    slack = TOLERANCE * np.abs(block.weights)
-    return (block.weights >= block.on_grid(block.lower) - slack) & (block.weights <= block.on_grid(block.upper) + slack)
+    slack, (lower, upper) = TOLERANCE * np.abs(block.weights), _limits_on_grid(block)
+    return (block.weights >= lower - slack) & (block.weights <= upper + slack)
 
 
 def _forbidden(block: DenseBlock) -> Mask | None:
     """The resources that a block forbids, if that is all it does: each one that it counts would break it alone."""
-    weights, lower, upper = block.weights, block.on_grid(block.lower), block.on_grid(block.upper)
+    weights, (lower, upper) = block.weights, _limits_on_grid(block)
     if (lower > 0).any() or (upper < 0).any() or ((weights > 0).any() and (weights < 0).any()):
         return None
     counted = (weights != 0) & (np.where(weights > 0, upper, -lower) < np.inf)
     return None if (counted & _fits_alone(block)).any() else counted
+
+
+def _limits_on_grid(block: DenseBlock) -> list[Floats]:
+    """A limit that is the same for all rows stays one number, which spares a pass over the whole grid."""
+    limits = [block.on_grid(limit) for limit in (block.lower, block.upper)]
+    return [limit[:1, :1, :1] if (limit == limit.flat[0]).all() else limit for limit in limits]

@@ -44,12 +44,30 @@ class Menu:
     @cached_property
     def spans(self) -> Ints:
         """[vehicle, (its first id, how many it has)]."""
-        spans = np.empty((self.shape[0], 2), dtype=np.intp)
+        spans = np.empty((self.shape[0], 2), dtype=np.int64)
         for section in self.sections:
             count = section.size // len(section.vehicles)
             spans[section.vehicles, 0] = section.first_id + count * np.arange(len(section.vehicles))
             spans[section.vehicles, 1] = count
         return spans
+
+    @cached_property
+    def section_of(self) -> Ints:
+        """For each vehicle."""
+        return np.searchsorted([section.first_id for section in self.sections], self.spans[:, 0], side="right") - 1
+
+    def vehicles_of_ids(self) -> Ints:
+        order = np.argsort(self.spans[:, 0])
+        return np.repeat(order, self.spans[order, 1])
+
+    def slots_of(self, choices: Choices) -> Ints:
+        in_a_slot = np.array([section.shape[2] * section.shape[3] for section in self.sections])[self.section_of]
+        return (choices.id - self.spans[choices.vehicle, 0]) // in_a_slot[choices.vehicle]
+
+    def first_in_slots(self, vehicle: int) -> Ints:
+        """The vehicle's first id in each of its slots."""
+        _, slots, options, levels = self.sections[self.section_of[vehicle]].shape
+        return self.spans[vehicle, 0] + np.arange(slots) * options * levels
 
     def ids(self) -> Ints:
         return np.flatnonzero(self.value > -np.inf)

@@ -9,13 +9,11 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from v2vopt.formulations.clusters import incidence_matrix
 from v2vopt.formulations.constraints.built_in import BuiltIn, Vehicles
 from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.rules.constraint import Constraint, TimingRows
-from v2vopt.formulations.support.arrays import Floats, Ints, whole_number
+from v2vopt.formulations.rules.constraint import Constraint, Role, TimingRows
+from v2vopt.formulations.support.arrays import Mask, whole_number
 from v2vopt.formulations.support.errors import InputError
 
 
@@ -43,7 +41,7 @@ class Precedence(BuiltIn):
         super().__post_init__()
 
     def linear(self, problem: Problem) -> Sequence[Constraint]:
-        n, s, _ = problem.shape
+        s = problem.shape[1]
         chain = self._vehicles(problem, () if self.chain is None else self.chain)
         if len(set(chain.tolist())) < max(len(chain), 2):
             raise InputError(f"the chain of {self.name!r} needs two or more vehicles, each once")
@@ -55,10 +53,10 @@ class Precedence(BuiltIn):
             ahead.append(subframe <= row)
             behind.append(subframe > row + min(most, s))
 
-        members = _each_alone(chain[:-1], n), _each_alone(chain[1:], n)
-        patterns = np.vstack(ahead).astype(float), np.vstack(behind).astype(float)
+        links = np.arange(len(chain) - 1)
+        roles = Role(links, chain[:-1], np.vstack(ahead)), Role(links, chain[1:], np.vstack(behind))
         axes = {"link": len(chain) - 1, "side": len(ahead), "subframe": s}
-        return [TimingRows(members, patterns, np.ones(len(ahead) * s), axes, counts="starts")]
+        return [TimingRows(roles, np.ones(len(ahead) * s), axes, counts="starts")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ class Separation(BuiltIn):
     formula = r"\max_{s \le t < s + g} y_{at} + \max_{s \le t < s + g} y_{bt} \le 1 \quad \forall\, (a, b),\ s"
 
     def linear(self, problem: Problem) -> Sequence[Constraint]:
-        n, s, _ = problem.shape
+        s = problem.shape[1]
         given = self.pairs if isinstance(self.pairs, tuple) else (self.pairs,)
         pairs = [self._vehicles(problem, pair) for pair in given]
         if any(len(pair) != 2 or pair[0] == pair[1] for pair in pairs):
@@ -83,9 +81,9 @@ class Separation(BuiltIn):
         windows = _windows(whole_number(self.min_gap, f"min_gap of {self.name!r}"), s)
         if not pairs or not self.min_gap:
             return []
-        members = [_each_alone(side, n) for side in np.transpose(pairs)]
+        roles = [Role(np.arange(len(pairs)), side, windows) for side in np.transpose(pairs)]
         axes = {"pair": len(pairs), "window": len(windows)}
-        return [TimingRows(members, [windows] * 2, np.ones(len(windows)), axes, at_most_once=True)]
+        return [TimingRows(roles, np.ones(len(windows)), axes, at_most_once=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,18 +101,14 @@ class WindowLoad(BuiltIn):
     formula = r"\sum_{i \in V} \sum_{s \le t < s + \ell} y_{it} \le \mathit{cap} \quad \forall\, s"
 
     def linear(self, problem: Problem) -> Sequence[Constraint]:
-        n, s, _ = problem.shape
+        s = problem.shape[1]
         windows = _windows(whole_number(self.length, f"length of {self.name!r}", at_least=1), s)
         caps = self._spread(self.cap, np.arange(len(windows)), len(windows), np.inf)
-        members = incidence_matrix([np.unique(self._vehicles(problem, self.vehicles))], n)
-        return [TimingRows([members], [windows], caps, {"window": len(windows)})]
+        members = np.unique(self._vehicles(problem, self.vehicles))
+        return [TimingRows([Role(np.zeros_like(members), members, windows)], caps, {"window": len(windows)})]
 
 
-def _each_alone(vehicles: Ints, n: int) -> sparse.csr_array:
-    return sparse.csr_array((np.ones(len(vehicles)), vehicles, np.arange(len(vehicles) + 1)), shape=(len(vehicles), n))
-
-
-def _windows(length: int, subframes: int) -> Floats:
+def _windows(length: int, subframes: int) -> Mask:
     """[window, subframe]. A window that is longer than the grid is the whole grid."""
     first, subframe = np.ogrid[: max(subframes - length, 0) + 1, :subframes]
-    return ((first <= subframe) & (subframe < first + min(length, subframes))).astype(float)
+    return (first <= subframe) & (subframe < first + min(length, subframes))

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +32,13 @@ class Block(ABC):
     @abstractmethod
     def entries(self, vehicle: Ints, subframe: Ints, subchannel: Ints) -> tuple[Ints, Ints, Floats]:
         """For each weight that these resources have: its row, the resource's position, and the weight."""
+
+    @abstractmethod
+    def add_weights(self, grid: Floats, factors: Floats) -> None:
+        """Add each row's weights, times its factor, to [vehicle, subframe, subchannel].
+
+        The grid may have one subchannel for all, if the block does not tell them apart.
+        """
 
     @abstractmethod
     def counted(self, n_vehicles: int) -> Mask:
@@ -75,6 +82,13 @@ class DenseBlock(Block):
             row = row * size + resources[axis][position]
         return row, position, weight[position]
 
+    def add_weights(self, grid: Floats, factors: Floats) -> None:
+        vehicles = np.flatnonzero(self.counted(len(grid)))
+        if len(vehicles):
+            span = slice(vehicles[0], vehicles[-1] + 1)
+            weights = self.weights[span] if len(self.weights) > 1 else self.weights
+            grid[span] += weights[..., : grid.shape[2]] * self.on_grid(factors)
+
     def counted(self, n_vehicles: int) -> Mask:
         return np.broadcast_to(self.weights.any(axis=(1, 2)), n_vehicles)
 
@@ -84,9 +98,6 @@ class DenseBlock(Block):
 
     def has_negative_weight(self) -> bool:
         return bool((self.weights < 0).any())
-
-    def of_vehicles(self, vehicles: Ints) -> "DenseBlock":
-        return replace(self, weights=self.weights[vehicles]) if len(self.weights) > 1 else self
 
     def on_grid(self, by_row: np.ndarray) -> np.ndarray:
         """One value for each row, laid out to broadcast over [vehicle, subframe, subchannel]."""
@@ -115,6 +126,9 @@ class SparseBlock(Block):
         position, entry = entries_of_rows(self.by_cell.indptr, cell)
         return self.by_cell.indices[entry].astype(np.intp), position, self.by_cell.data[entry]
 
+    def add_weights(self, grid: Floats, factors: Floats) -> None:
+        grid += (self.by_cell @ factors).reshape(self.shape)[..., : grid.shape[2]]
+
     def counted(self, n_vehicles: int) -> Mask:
         return np.diff(self.by_cell.indptr[:: self.shape[1] * self.shape[2]]) > 0
 
@@ -132,31 +146,37 @@ class TimingBlock(Block):
 
     def __post_init__(self) -> None:
         self.counts = self.rows.counts
-        self.upper = np.tile(self.rows.upper, self.rows.members[0].shape[0]).reshape(tuple(self.rows.axes.values()))
+        shape = tuple(self.rows.axes.values())
+        self.upper = np.resize(self.rows.upper, shape)  # the same limits for each group
         self.lower = np.full(self.upper.shape, -np.inf)
 
     @property
     def row_axes(self) -> dict[str, int]:
         return self.rows.axes
 
-    @cached_property
-    def _transposed(self) -> list[tuple[sparse.csr_array, sparse.csr_array]]:
-        roles = zip(self.rows.members, self.rows.patterns, strict=True)
-        return [(members.T.tocsr(), sparse.csr_array(pattern.T)) for members, pattern in roles]
-
     def entries(self, vehicle: Ints, subframe: Ints, subchannel: Ints) -> tuple[Ints, Ints, Floats]:
-        parts = []
-        for groups_of, rows_of in self._transposed:
-            position, member = entries_of_rows(groups_of.indptr, vehicle)
-            again, entry = entries_of_rows(rows_of.indptr, subframe[position])
-            group = groups_of.indices[member].astype(np.intp)
-            row = group[again] * len(self.rows.upper) + rows_of.indices[entry]
-            parts.append((row, position[again], groups_of.data[member][again] * rows_of.data[entry]))
-        row, position, weight = map(np.concatenate, zip(*parts, strict=True))
-        return row, position, weight
+        rows, positions = [], []
+        for role in self.rows.roles:
+            order = np.argsort(role.vehicle, kind="stable")
+            starts = np.searchsorted(role.vehicle[order], np.arange(vehicle.max(initial=0) + 2))
+            position, member = entries_of_rows(starts, vehicle)
+            again, row = np.nonzero(role.pattern.T[subframe[position]])
+            rows.append(role.group[order][member][again] * len(self.rows.upper) + row)
+            positions.append(position[again])
+        return np.concatenate(rows), np.concatenate(positions), np.ones(sum(map(len, rows)))
+
+    def by_slot(self, pattern: Mask, subframes: Ints) -> Floats:
+        """[row, slot]: a role's weights for grants that send in [slot, transmission]."""
+        weights = pattern[:, subframes[:, :1] if self.counts == "starts" else subframes]
+        return (weights.any(axis=2) if self.rows.at_most_once else weights.sum(axis=2)).astype(float)
+
+    def add_weights(self, grid: Floats, factors: Floats) -> None:
+        for role in self.rows.roles:
+            by_group = factors.reshape(-1, len(role.pattern)) @ role.pattern
+            np.add.at(grid, role.vehicle, by_group[role.group][..., None])
 
     def counted(self, n_vehicles: int) -> Mask:
-        return np.isin(np.arange(n_vehicles), np.concatenate([members.indices for members in self.rows.members]))
+        return np.bincount(np.concatenate([role.vehicle for role in self.rows.roles]), minlength=n_vehicles) > 0
 
     def tells_options_apart(self, has_free_width: bool) -> bool:
         return False

@@ -3,13 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from v2vopt.formulations.support.arrays import AXES, Floats, ReadOnly, finite_array, frozen, one_of, real_array
+from v2vopt.formulations.support.arrays import (
+    AXES,
+    Floats,
+    Ints,
+    Mask,
+    ReadOnly,
+    finite_array,
+    frozen,
+    one_of,
+    real_array,
+)
 from v2vopt.formulations.support.errors import InputError
 
 COUNTS = ("resources", "transmissions", "starts")
@@ -104,17 +114,23 @@ class SparseConstraint(Constraint, ReadOnly):
         return [self]
 
 
+class Role(NamedTuple):
+    """Which vehicles of each group count in which subframes."""
+
+    group: Ints
+    vehicle: Ints  # one for each entry of `group`
+    pattern: Mask  # [row, subframe]
+
+
 @dataclass(frozen=True, eq=False)
 class TimingRows(Constraint):
     """The same rows over subframes for each of several groups of vehicles. The timing constraints are these.
 
-    For each group g and row r: the sum over roles j, vehicles i and subframes s of
-    members[j][g, i] * pattern[j][r, s] * y[i, s] <= upper[r], where y is 1 in the subframes that `counts` names.
-    With `at_most_once`, a vehicle counts 1 in a row however many of its transmissions fall into it.
+    In each row, the transmissions of a group's vehicles that fall into their role's pattern are at most `upper`.
+    With `at_most_once`, a vehicle counts 1 however many of its transmissions do.
     """
 
-    members: Sequence[sparse.csr_array]
-    patterns: Sequence[Floats]
+    roles: Sequence[Role]
     upper: Floats
     axes: dict[str, int]  # the shape of the groups and then of their rows
     counts: str = "transmissions"
