@@ -19,10 +19,11 @@ def checked_limit(time_limit: float | None) -> float | None:
 
 
 class Clock:
-    def __init__(self, seconds: float | None = None, ctrl_c: list[bool] | None = None) -> None:
+    def __init__(self, seconds: float | None = None, parent: "Clock | None" = None) -> None:
         self._start = perf_counter()
         self._deadline = self._start + (math.inf if seconds is None else seconds)
-        self._ctrl_c = [] if ctrl_c is None else ctrl_c  # shared with the clocks for parts of this time
+        self._parent = parent
+        self._interrupted = False
 
     @property
     def elapsed(self) -> float:
@@ -30,11 +31,12 @@ class Clock:
 
     @property
     def interrupted(self) -> bool:
-        return bool(self._ctrl_c)
+        return self._interrupted or (self._parent is not None and self._parent.interrupted)
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(self._deadline - perf_counter(), 0.0)
+        own = 0.0 if self._interrupted else max(self._deadline - perf_counter(), 0.0)
+        return own if self._parent is None else min(own, self._parent.remaining)
 
     @property
     def expired(self) -> bool:
@@ -46,7 +48,14 @@ class Clock:
 
     def share(self, fraction: float = 1.0, at_most: float = math.inf) -> "Clock":
         """A clock for a part of the time that is left."""
-        return Clock(min(self.remaining * fraction, at_most), self._ctrl_c)
+        return Clock(min(self.remaining * fraction, at_most), self)
+
+    def stop(self) -> None:
+        """End this clock, and those for parts of its time."""
+        self._deadline = -math.inf
+
+    def extend(self, seconds: float) -> None:
+        self._deadline += seconds
 
     @contextmanager
     def stopped_by_ctrl_c(self) -> Iterator[None]:
@@ -57,7 +66,7 @@ class Clock:
             return
 
         def stop(*_: object) -> None:
-            self._ctrl_c.append(True)
+            self._interrupted = True
             signal.signal(signal.SIGINT, usual)
 
         signal.signal(signal.SIGINT, stop)
