@@ -1,0 +1,96 @@
+"""Dynamic programming on trees of linked vehicles: the max-product and sum-product algorithms.
+
+In a platoon no vehicle can move alone. Under prices, though, the best placement of the whole chain is a shortest
+path, and that solves the links' rows exactly, so they need no prices of their own.
+"""
+
+import numpy as np
+
+from v2vopt.solvers.engine.kernels.arrays import Forest
+from v2vopt.solvers.engine.kernels.jit import kernel
+
+_TINY = 1e-300
+
+
+@kernel
+def best_placement(forest: Forest, tree: int, score: np.ndarray, message: np.ndarray, chosen: np.ndarray) -> float:
+    """Put the tree's best columns into `chosen`, and return their total score.
+
+    Each column's `score` gains the best that its descendants can add, and `message` keeps those gains.
+    """
+    first, begin, end = forest.first, forest.tree_start[tree], forest.tree_start[tree + 1]
+    for position in range(end - 1, begin, -1):
+        child = forest.member[position]
+        parent, at = forest.parent[child], forest.message_start[child]
+        message[at : at + first[parent + 1] - first[parent]] = -np.inf
+        for column in range(first[child], first[child + 1]):
+            for entry in range(forest.partner_start[column], forest.partner_start[column + 1]):
+                message[at + forest.partner[entry]] = max(message[at + forest.partner[entry]], score[column])
+        for offset in range(first[parent + 1] - first[parent]):
+            score[first[parent] + offset] += message[at + offset]
+
+    root = forest.member[begin]
+    chosen[root] = first[root] + np.argmax(score[first[root] : first[root + 1]])
+    for position in range(begin + 1, end):
+        child = forest.member[position]
+        offset = chosen[forest.parent[child]] - first[forest.parent[child]]
+        chosen[child] = first[child]
+        for column in range(first[child], first[child + 1]):
+            if score[column] == message[forest.message_start[child] + offset]:
+                for entry in range(forest.partner_start[column], forest.partner_start[column + 1]):
+                    if forest.partner[entry] == offset:
+                        chosen[child] = column
+    return score[chosen[root]]
+
+
+@kernel
+def best_totals(forest: Forest, score: np.ndarray, chosen: np.ndarray) -> None:
+    """Replace each column's score by the best total of its tree among the placements that use it."""
+    first, message = forest.first, np.empty(forest.message_start[-1])
+    for tree in range(len(forest.tree_start) - 1):
+        best_placement(forest, tree, score, message, chosen)
+        for position in range(forest.tree_start[tree] + 1, forest.tree_start[tree + 1]):
+            child = forest.member[position]
+            above, at = first[forest.parent[child]], forest.message_start[child]
+            for column in range(first[child], first[child + 1]):
+                rest = -np.inf
+                for entry in range(forest.partner_start[column], forest.partner_start[column + 1]):
+                    if message[at + forest.partner[entry]] > -np.inf:
+                        rest = max(rest, score[above + forest.partner[entry]] - message[at + forest.partner[entry]])
+                score[column] += rest
+
+
+@kernel
+def marginals(forest: Forest, share: np.ndarray) -> None:
+    """Replace each column's weight by its probability, if a placement is as likely as its weights' product."""
+    first, message = forest.first, np.full(forest.message_start[-1], _TINY)
+    for tree in range(len(forest.tree_start) - 1):
+        begin, end = forest.tree_start[tree], forest.tree_start[tree + 1]
+        for position in range(end - 1, begin, -1):
+            child = forest.member[position]
+            parent, at = forest.parent[child], forest.message_start[child]
+            for column in range(first[child], first[child + 1]):
+                for entry in range(forest.partner_start[column], forest.partner_start[column + 1]):
+                    message[at + forest.partner[entry]] += share[column]
+            for offset in range(first[parent + 1] - first[parent]):
+                share[first[parent] + offset] *= message[at + offset]
+            _normalise(share, first[parent], first[parent + 1])
+
+        for position in range(begin + 1, end):
+            child = forest.member[position]
+            above, at = first[forest.parent[child]], forest.message_start[child]
+            for column in range(first[child], first[child + 1]):
+                rest = 0.0
+                for entry in range(forest.partner_start[column], forest.partner_start[column + 1]):
+                    rest += share[above + forest.partner[entry]] / message[at + forest.partner[entry]]
+                share[column] *= rest
+            _normalise(share, first[child], first[child + 1])
+
+
+@kernel
+def _normalise(share: np.ndarray, begin: int, end: int) -> None:
+    total = _TINY
+    for column in range(begin, end):
+        total += share[column]
+    for column in range(begin, end):
+        share[column] /= total

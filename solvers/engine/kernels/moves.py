@@ -1,0 +1,129 @@
+"""The state of a local search, and its one move: a vehicle, or a tree of them, chooses again.
+
+Rows may be broken on the way. Each charges a convex, piecewise linear cost on its load, with one slope between its
+limits and a steeper one beyond each. With slopes around the row's price, that is an augmented Lagrangian.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from v2vopt.solvers.engine.kernels.arrays import Forest, Matrix
+from v2vopt.solvers.engine.kernels.jit import inlined, kernel
+from v2vopt.solvers.engine.kernels.messages import best_placement
+
+NOISE_SIZE = 1 << 13
+NO_COLUMN = -1
+# The columns of `State.rows`. The last two slopes are in addition to the first.
+LOAD, LOWER, UPPER, SLACK, SLOPE, SLOPE_ABOVE, SLOPE_BELOW = range(7)
+
+
+class State(NamedTuple):
+    chosen: np.ndarray  # each vehicle's column
+    rows: np.ndarray
+    unit_cost: np.ndarray  # for each row, of adding 1 to its load; most weights are 1
+    noise: np.ndarray  # Gumbel draws: the best of noisy scores is then a draw from their softmax
+    score: np.ndarray  # room for the trees' work
+    message: np.ndarray
+
+
+@kernel
+def start_state(matrix: Matrix, forest: Forest, chosen: np.ndarray, noise: np.ndarray) -> State:
+    rows = np.zeros((len(matrix.upper), 7))
+    for row in range(len(rows)):
+        rows[row, LOWER], rows[row, UPPER] = max(matrix.lower[row], -1e300), min(matrix.upper[row], 1e300)
+        rows[row, SLACK] = 1e-11 * matrix.step[row]
+    for column in chosen:
+        for entry in range(matrix.column_start[column], matrix.column_start[column + 1]):
+            rows[matrix.row[entry], LOAD] += matrix.weight[entry]
+    work = np.empty(len(matrix.value)), np.empty(forest.message_start[-1])
+    return State(chosen, rows, np.zeros(len(rows)), noise, *work)
+
+
+@inlined
+def excess(rows: np.ndarray, row: int) -> float:
+    """How far the load is above its upper limit, or minus how far below its lower; 0 if the row holds."""
+    above, below = rows[row, LOAD] - rows[row, UPPER], rows[row, LOWER] - rows[row, LOAD]
+    return above if above > rows[row, SLACK] else -below if below > rows[row, SLACK] else 0.0
+
+
+@inlined
+def cost_of_adding(rows: np.ndarray, row: int, weight: float) -> float:
+    above, below = rows[row, LOAD] - rows[row, UPPER], rows[row, LOWER] - rows[row, LOAD]
+    cost = rows[row, SLOPE] * weight
+    cost += rows[row, SLOPE_ABOVE] * (max(above + weight, 0.0) - max(above, 0.0))
+    return cost + rows[row, SLOPE_BELOW] * (max(below - weight, 0.0) - max(below, 0.0))
+
+
+@inlined
+def set_slopes(state: State, row: int, price: float, penalty: float) -> None:
+    """Breaking the row costs `penalty` more than its price, and room that is left in it goes that much cheaper."""
+    discount = min(max(price, -penalty), penalty)
+    state.rows[row, SLOPE] = price - discount
+    state.rows[row, SLOPE_ABOVE] = penalty + max(discount, 0.0)
+    state.rows[row, SLOPE_BELOW] = penalty + max(-discount, 0.0)
+    state.unit_cost[row] = cost_of_adding(state.rows, row, 1.0)
+
+
+@inlined
+def add_load(matrix: Matrix, state: State, column: int, sign: float) -> None:
+    for entry in range(matrix.column_start[column], matrix.column_start[column + 1]):
+        row = matrix.row[entry]
+        state.rows[row, LOAD] += sign * matrix.weight[entry]
+        state.unit_cost[row] = cost_of_adding(state.rows, row, 1.0)
+
+
+@inlined
+def noisy_score(matrix: Matrix, state: State, column: int, temperature: float, draw: int) -> float:
+    score = matrix.value[column] + temperature * state.noise[(draw + column) & (NOISE_SIZE - 1)]
+    for entry in range(matrix.column_start[column], matrix.column_start[column + 1]):
+        if matrix.weight[entry] == 1.0:
+            score -= state.unit_cost[matrix.row[entry]]
+        else:
+            score -= cost_of_adding(state.rows, matrix.row[entry], matrix.weight[entry])
+    return score
+
+
+@inlined
+def move_vehicle(matrix: Matrix, state: State, vehicle: int, temperature: float, draw: int, barred: int) -> None:
+    """A vehicle outside any tree takes its best column, other than the `barred` one if there is another."""
+    add_load(matrix, state, state.chosen[vehicle], -1.0)
+    highest = -np.inf
+    for column in range(matrix.first[vehicle], matrix.first[vehicle + 1]):
+        score = noisy_score(matrix, state, column, temperature, draw)
+        if score > highest and column != barred:
+            highest, state.chosen[vehicle] = score, column
+    add_load(matrix, state, state.chosen[vehicle], 1.0)
+
+
+@kernel
+def move_tree(
+    matrix: Matrix, forest: Forest, state: State, vehicle: int, alone: bool, temperature: float, draw: int, barred: int
+) -> None:
+    """The same for a vehicle's whole tree or, if `alone`, for that vehicle as far as its links allow."""
+    tree = forest.tree_of[vehicle]
+    members = forest.member[forest.tree_start[tree] : forest.tree_start[tree + 1]]
+    for member in members:
+        if member == vehicle or not alone:
+            add_load(matrix, state, state.chosen[member], -1.0)
+    for member in members:
+        for column in range(matrix.first[member], matrix.first[member + 1]):
+            if member == vehicle or not alone:
+                state.score[column] = noisy_score(matrix, state, column, temperature, draw)
+            else:
+                state.score[column] = 0.0 if column == state.chosen[member] else -np.inf
+    if barred != NO_COLUMN:
+        state.score[barred] = -1e200
+
+    best_placement(forest, tree, state.score, state.message, state.chosen)
+    for member in members:
+        if member == vehicle or not alone:
+            add_load(matrix, state, state.chosen[member], 1.0)
+
+
+@inlined
+def can_mend(matrix: Matrix, state: State, entry: int, is_over: bool) -> bool:
+    """Whether a broken row would gain if this entry's vehicle left that column, or took it."""
+    column = matrix.column[entry]
+    is_taken = state.chosen[matrix.vehicle[column]] == column
+    return is_taken == ((matrix.row_weight[entry] > 0) == is_over)
