@@ -1,0 +1,148 @@
+"""Find good prices: balance the rows on a shortlist, quote the whole menu, draw up a new shortlist, and so on."""
+
+import numpy as np
+
+from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.solvers.common.clock import Clock
+from v2vopt.solvers.engine.kernels.balancing import balance
+from v2vopt.solvers.engine.kernels.selection import best_few
+from v2vopt.solvers.engine.prices import PricedRows, Quote
+from v2vopt.solvers.engine.shortlist import UNSERVED, Shortlist
+
+# Temperatures and jitter are in `Pricing.unit`s, so the scale of the values does not matter.
+_HOT, _COOL = (0.4, 0.25, 0.16), (0.12, 0.08, 0.055)
+_JITTER = 0.05
+_WIDTH, _RANDOM_WIDTH = 12, 2  # columns for each vehicle
+_UNIT_RANK = 8
+_SAMPLED_VEHICLES = 32
+_WORTH_KEEPING = 0.1  # a share of a vehicle
+_SERVING_BONUS = 6.0
+_MOST_EXTRA_ROUNDS = 12
+
+
+class Pricing:
+    """`lowest` is the quote with the best bound so far. Its bound counts an unserved vehicle at `-penalty`."""
+
+    def __init__(
+        self, form: Form, rng: np.random.Generator, unit: float | None = None, penalty: float | None = None
+    ) -> None:
+        self.rows = PricedRows(form)
+        self._form, self._rng = form, rng
+        self.value, self._fixed_income = form.menu.value, 0.0
+        self.unit = _typical_difference(form, self.value) if unit is None else unit
+        self.penalty = _penalty_for_unserved(form, self.unit) if penalty is None else penalty
+        self.unserved = np.where(form.optional, -self.penalty, -np.inf)
+        self.prices: Floats = np.zeros(len(self.rows.upper))
+        self._steps: Floats = np.ones(len(self.prices))
+        self._favourites: Ints = np.zeros(0, dtype=np.intp)
+        self._jitter = _JITTER * self.unit * rng.random(4093)
+        self.latest = self.lowest = self.quote(self.prices)
+
+    def quote(self, prices: Floats) -> Quote:
+        return self.rows.quote(self.value, self.unserved, prices, self._fixed_income)
+
+    def thrifty_quote(self, surcharge: float) -> Quote:
+        """At dearer prices, which favour the choices that draw least on the rows. The LP can pack tighter than any
+        allocation, so its own prices may leave no room.
+        """
+        side = np.where(self.prices != 0, np.sign(self.prices), self.rows.lower <= 0) * (
+            self.rows.lower < self.rows.upper
+        )
+        side = np.where((side > 0) & (self.rows.upper == np.inf), 0.0, side)
+        return self.quote(self.prices + side * surcharge * self.unit / self._steps)
+
+    def shortlist(self, quote: Quote, width: int, *kept: Ints) -> Shortlist:
+        """The best `width` choices of each vehicle, twice that in a tree, and those to be kept."""
+        wanted = np.where(self.rows.links.tree_of >= 0, 2 * width, width).astype(np.int64)
+        ids = best_few(quote.net, self._form.menu.spans, wanted, self._jitter)
+        ids = np.sort(np.concatenate([ids[ids >= 0], quote.together, *kept]))
+        ids = ids[(np.diff(ids, prepend=-1) > 0) & (self.value[ids] > -np.inf)]
+        listed = Shortlist.of(self.rows, ids, self.value, self.unserved)
+        self._steps = listed.matrix.step
+        return listed
+
+    def start(self, clock: Clock) -> None:
+        """Rough prices, quickly. A round is repeated while the shortlist proves to have been far off."""
+        drop = float(np.median(self.latest.best)) + self.penalty if self._form.optional.any() else 0.0
+        if drop > 4 * self.unit:  # prices may have to rise until vehicles give up
+            self._round(tuple(np.geomspace(drop / self.unit / 3, _HOT[0], 6)), 4, clock)
+        for _ in range(_MOST_EXTRA_ROUNDS):
+            if self._round(_HOT, 4, clock) < _HOT[-1]:
+                break
+        self._round(_COOL, 6, clock)
+
+    def adopt(self, subframe_prices: Floats, shadow: float) -> None:
+        """Start from known prices instead, for a form that has only half-duplex rows and a budget."""
+        if self._form.concave is not None:
+            self._price_into_values(shadow)
+        self.prices = np.append(subframe_prices, shadow if self._form.concave is None else 0.0)
+        self.latest = self.lowest = self.quote(self.prices)
+
+    def refine(self, passes: int, clock: Clock) -> None:
+        """Go on from the best prices so far. More passes end colder, and so nearer to the LP's bound."""
+        self.prices, self.latest = self.lowest.prices.copy(), self.lowest
+        coldest = 0.3 / passes
+        for temperatures in np.geomspace(min(12 * coldest, _COOL[0]), coldest, 6).reshape(3, 2):
+            self._round(tuple(temperatures), passes, clock, boost=1.7)
+
+    def proves_infeasible(self) -> bool:
+        """Farkas: with nothing to gain, the vehicles would pay more than the rows can earn."""
+        nothing = np.where(self.value > -np.inf, 0.0, -np.inf)
+        quote = self.rows.quote(nothing, np.where(self._form.optional, 0.0, -np.inf), self.prices)
+        return quote.bound < -1e-7 * np.abs(self.rows.income(self.prices)).sum()
+
+    def _round(self, temperatures: tuple[float, ...], passes: int, clock: Clock, boost: float = 1.3) -> float:
+        """Returns how much the shortlist missed, in units for each vehicle."""
+        if clock.expired:
+            return 0.0
+        listed = self.shortlist(self.latest, _WIDTH, self._favourites, self._random_ids())
+        boost = min(boost, 1.1) if len(listed.forest.member) else boost  # a tree's members respond together
+        for temperature in temperatures:
+            share = balance(listed.matrix, listed.forest, self.prices, temperature * self.unit, passes, boost)
+            if clock.expired:
+                break
+        is_choice = listed.ids != UNSERVED
+        self._favourites = listed.ids[is_choice & (share > _WORTH_KEEPING)]
+        if self._form.concave is not None:
+            used = is_choice & (share > 1e-3)
+            self._price_into_values(self._form.together(listed.ids[used], share[used])[2].item())
+
+        self.latest = self.quote(self.prices)
+        self.lowest = min(self.lowest, self.latest, key=lambda quote: quote.bound)
+        on_list = np.maximum.reduceat(
+            np.where(is_choice, self.latest.net[listed.ids], -np.inf), listed.matrix.first[:-1].astype(np.intp)
+        )
+        missed = np.maximum(self.latest.best - np.maximum(on_list, self.unserved), 0.0)
+        return float(missed.mean()) / self.unit
+
+    def _price_into_values(self, shadow: float) -> None:
+        """A concave budget has its price inside the values."""
+        assert self._form.concave is not None
+        self.value, self._fixed_income = self._form.net_value(shadow), shadow * self._form.concave.cap
+
+    def _random_ids(self) -> Ints:
+        """A few choices from anywhere let a row find relief that the best ones all lack."""
+        first, count = self._form.menu.spans.T
+        return (first + count * self._rng.random((_RANDOM_WIDTH, len(first)))).astype(np.intp).ravel()
+
+
+def _typical_difference(form: Form, value: Floats) -> float:
+    """How far a vehicle's good choices lie apart, from a sample of the vehicles."""
+    differences = []
+    for first, count in form.menu.spans[:: form.shape[0] // _SAMPLED_VEHICLES + 1].tolist():
+        own = np.sort(value[first : first + count])[::-1]
+        own = own[own > -np.inf]
+        regret = own[:1] - own
+        regret = regret[regret > 1e-9 * abs(own[:1])]
+        if len(regret):
+            near, middle = regret[min(_UNIT_RANK - 2, len(regret) // 2)], regret[len(regret) // 2]
+            differences.append(min(max(near, middle / 4), 8 * near))
+    return float(np.median(differences)) if differences else 1.0
+
+
+def _penalty_for_unserved(form: Form, unit: float) -> float:
+    """Enough that serving two vehicles beats serving any one."""
+    best = form.menu.by_vehicle(form.menu.value) if form.optional.any() else np.zeros(0)
+    best = best[best > -np.inf]
+    return max(float(best.max() - 2 * best.min()) + _SERVING_BONUS * unit, 0.0) if len(best) else 0.0
