@@ -14,7 +14,7 @@ from v2vopt.formulations.objectives import OBJECTIVES
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Ints, Mask, ReadOnly, frozen
 from v2vopt.formulations.support.errors import NoAllocationError
-from v2vopt.solvers.common.answer import Answer, Duals, relative_gap
+from v2vopt.solvers.common.answer import Answer, Duals, Step, relative_gap
 from v2vopt.solvers.verify import audit
 
 if TYPE_CHECKING:
@@ -59,6 +59,7 @@ class Result(ReadOnly):
     _rate: Floats = field(kw_only=True)  # on each resource of the allocation
     _solution: _Solution | None = field(kw_only=True)
     _duals: Duals | Callable[[], Duals] | None = field(kw_only=True)
+    _history: tuple[Step, ...] = field(kw_only=True)
 
     @property
     def gap(self) -> float | None:
@@ -119,6 +120,15 @@ class Result(ReadOnly):
         """
         duals = self._duals() if callable(self._duals) else self._duals
         return None if duals is None else MappingProxyType({k: frozen(v)[()] for k, v in duals.items()})
+
+    @property
+    def history(self) -> "pd.DataFrame":
+        """The columns `seconds`, `objective`, `bound` and `gap`, each time that "auto" improved one, and at the end."""
+        import pandas as pd
+
+        last = Step(self.build_seconds + self.solve_seconds, self.objective, self.bound)
+        frame = pd.DataFrame([*self._history, last], dtype=float)
+        return frame.assign(gap=(frame.bound - frame.objective).abs() / frame.objective.abs())
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each resource in use, in the problem's own ids and labels, with the rate and power on it.
@@ -232,6 +242,7 @@ def verified(
         _rate=frozen(rate),
         _solution=_solution(answer),
         _duals=answer.duals,
+        _history=answer.history,
     )
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.compiled.listing import write_out
-from v2vopt.solvers.anytime.dispatch import solve_anytime
 from v2vopt.solvers.backends.backend import Backend
 from v2vopt.solvers.backends.conflict import describe_conflict
 from v2vopt.solvers.backends.highs import Direct
@@ -15,13 +14,14 @@ from v2vopt.solvers.baselines.in_turn import solve_greedy, solve_random
 from v2vopt.solvers.common.answer import Answer
 from v2vopt.solvers.common.clock import Clock
 from v2vopt.solvers.common.request import Request
+from v2vopt.solvers.engine.stages import solve_engine
 from v2vopt.solvers.matching.graph import graph_obstacle, solve_graph
 from v2vopt.solvers.matching.shortage import find_shortage
 
 METHODS = ("auto", "graph", "ilp", "lp", "exhaustive", "greedy", "random")
 ON_A_BACKEND = ("ilp", "lp")
 WITHOUT_A_BACKEND: dict[str, Callable[[Form, Request], Answer]] = {
-    "auto": solve_anytime,
+    "auto": solve_engine,
     "graph": solve_graph,
     "exhaustive": solve_exhaustive,
     "greedy": solve_greedy,

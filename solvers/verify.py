@@ -169,9 +169,8 @@ def _dense_sums(block: DenseBlock, counted: tuple[Ints, Ints, Ints], terms: Floa
 def _timing_sums(block: TimingBlock, problem: Problem, counted: tuple[Ints, Ints, Ints]) -> Floats:
     sends = np.zeros(problem.shape[:2])
     sends[counted[:2]] = 1
-    total = np.zeros(block.upper.size)
-    for members, pattern in zip(block.rows.members, block.rows.patterns, strict=True):
-        vehicles = np.unique(members.indices)
-        by_vehicle = sends[vehicles] @ pattern.T
-        total += (members[:, vehicles] @ (np.minimum(by_vehicle, 1) if block.rows.at_most_once else by_vehicle)).ravel()
+    total = np.zeros(block.upper.shape).reshape(-1, len(block.rows.upper))
+    for role in block.rows.roles:
+        by_vehicle = sends[role.vehicle] @ role.pattern.T
+        np.add.at(total, role.group, np.minimum(by_vehicle, 1) if block.rows.at_most_once else by_vehicle)
     return total.reshape(block.upper.shape)

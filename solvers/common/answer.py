@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from v2vopt.formulations.compiled.choices import Choices
 from v2vopt.formulations.compiled.linear_form import LinearForm
@@ -14,6 +15,14 @@ INTEGRALITY = 1e-6  # a value this near to a whole number is one
 GAP_REACHED = "the requested gap was reached"
 
 
+class Step(NamedTuple):
+    """A moment at which the objective or the bound improved."""
+
+    seconds: float
+    objective: float | None
+    bound: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Answer:
     status: str
@@ -24,6 +33,7 @@ class Answer:
     model: LinearForm | None = None  # if one was solved
     values: Floats | None = None  # the solver's, one for each choice of `model`
     duals: Duals | Callable[[], Duals] | None = None  # a function where they take work and are seldom read
+    history: tuple[Step, ...] = ()
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -85,7 +85,7 @@ def test_a_killed_sweep_resumes_without_repeating(serial, tmp_path):
 
 
 def test_a_solve_cut_short_by_ctrl_c_is_not_recorded(monkeypatch):
-    monkeypatch.setattr("v2vopt.solvers.anytime.additive.find_shortage", lambda _: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr("v2vopt.solvers.engine.stages.find_shortage", lambda _: signal.raise_signal(signal.SIGINT))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         vo.sweep(lambda rng: vo.Problem(rng.random((3, 3)), clusters=[[0, 1], [1, 2]]), workers=1)
@@ -110,7 +110,7 @@ def test_a_trial_that_catches_ctrl_c_is_not_recorded(inside, tmp_path, monkeypat
     def run():
         return vo.sweep(overlapping, methods={"own": method}, workers=1, checkpoint=tmp_path / "c")
 
-    monkeypatch.setattr("v2vopt.solvers.anytime.additive.find_shortage", press)
+    monkeypatch.setattr("v2vopt.solvers.engine.stages.find_shortage", press)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         run()

@@ -8,8 +8,8 @@ import pytest
 import v2vopt as vo
 from oracles import ROUTES, assert_optimal, brute_force, choice_of, random_problem
 from v2vopt.experiments.benchmarks.instances import chain, instance
-from v2vopt.solvers.anytime import additive, closing, progress
-from v2vopt.solvers.anytime.prices import SubframePrices
+from v2vopt.solvers.engine import closing, progress
+from v2vopt.solvers.engine.local_search import LocalSearch
 
 
 def no_hidden_collision(problem):
@@ -43,7 +43,7 @@ def test_reduced_costs_never_exclude_the_optimum(seed, heuristics, monkeypatch):
     monkeypatch.setattr(closing, "EASY_CORE", 0)  # so that even these few columns are taken in stages
     monkeypatch.setattr(closing, "_FIRST_COLUMNS_PER_VEHICLE", 1)
     if not heuristics:
-        monkeypatch.setattr(additive.Rematcher, "_seat", lambda *_: None)
+        monkeypatch.setattr(LocalSearch, "repair", lambda *_: False)
     problem = ring(seed, constraints=[vo.SubchannelLoad([8, 20])] * (seed % 2))
     optimum = vo.solve(problem, "ilp").objective
     assert vo.solve(problem).objective == pytest.approx(optimum)
@@ -99,8 +99,8 @@ def test_running_out_of_time_is_not_infeasibility():
 
 
 def test_ctrl_c_returns_the_best_so_far(monkeypatch):
-    cool = SubframePrices.cool
-    monkeypatch.setattr(SubframePrices, "cool", lambda *given: signal.raise_signal(signal.SIGINT) or cool(*given))
+    polish = LocalSearch.polish
+    monkeypatch.setattr(LocalSearch, "polish", lambda *given: signal.raise_signal(signal.SIGINT) or polish(*given))
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         result = vo.solve(instance("chain-full", 1))
@@ -119,15 +119,16 @@ def test_a_start_is_matched_by_id_and_never_made_worse():
         vehicles=problem.vehicles[::-1],
         clusters=[[20 - i for i in c] for c in problem.clusters],
     )
-    assert vo.solve(flipped, gap=10).objective < best.objective - 1e-6
+    assert vo.solve(flipped, time_limit=0).status == "unknown"
+    assert choice_of(vo.solve(flipped, time_limit=0, start=best)) == choice_of(best)[::-1]
     assert choice_of(vo.solve(flipped, gap=10, start=best)) == choice_of(best)[::-1]
     assert vo.solve(problem, start=[0] * 21).objective == pytest.approx(best.objective)
 
 
 def test_progress_shows_only_where_wanted(capsys, monkeypatch):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
-    cool = SubframePrices.cool
-    monkeypatch.setattr(SubframePrices, "cool", lambda *given: time.sleep(0.3) or cool(*given))
+    polish = LocalSearch.polish
+    monkeypatch.setattr(LocalSearch, "polish", lambda *given: time.sleep(0.3) or polish(*given))
     vo.solve(instance("junction", 1), gap=0.002)
     assert capsys.readouterr().err == ""
     vo.solve(instance("junction", 1), gap=0.002, progress=True)

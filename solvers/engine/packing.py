@@ -8,7 +8,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.support.arrays import Ints, Mask
 from v2vopt.solvers.common.clock import Clock
+from v2vopt.solvers.engine.cliques import kinds_of
 
 _MAX_CELLS = 2e6
 _MAX_ROUNDS = 200
@@ -16,10 +18,13 @@ _MAX_ROUNDS = 200
 
 def packing_shortage(form: Form, clock: Clock) -> str | None:
     incidence, s = form.clusters.incidence, form.shape[1]
-    if np.prod(incidence.shape) > _MAX_CELLS or clock.expired:
+    if np.prod(incidence.shape) > _MAX_CELLS or form.optional.all() or clock.expired:
         return None
     # Vehicles in the same clusters are of one kind, and a subframe holds at most one of them.
-    kinds, count = np.unique(incidence.toarray() > 0, axis=1, return_counts=True)
+    kinds, kind = kinds_of(incidence.toarray()[:, ~form.optional] > 0)
+    count = np.bincount(kind)
+    if _fits_greedily(kinds, count, s):
+        return None
     patterns, weight = list(np.eye(len(count))), np.ones(len(count))
     for _ in range(_MAX_ROUNDS):
         if clock.expired:
@@ -42,3 +47,14 @@ def packing_shortage(form: Form, clock: Clock) -> str | None:
             break
         weight = np.maximum(-cover.ineqlin.marginals, 0)
     return None
+
+
+def _fits_greedily(kinds: Mask, count: Ints, subframes: int) -> bool:
+    """Whether seating the kinds in the clusters' order succeeds, as it does along a road. There is then no proof."""
+    taken = np.zeros((len(kinds), subframes), dtype=bool)
+    for kind in np.lexsort(~kinds[::-1]):
+        free = np.flatnonzero(~taken[kinds[:, kind]].any(axis=0))[: count[kind]]
+        if len(free) < count[kind]:
+            return False
+        taken[np.ix_(kinds[:, kind], free)] = True
+    return True

@@ -1,1 +1,0 @@
-"""The anytime solver behind method="auto"."""

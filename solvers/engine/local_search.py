@@ -1,0 +1,100 @@
+"""Find allocations under prices: anneal, repair, and polish by ejection chains. Each keeps to its clock.
+
+A run has so many sweeps over the vehicles, or with None as many as its time allows.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.solvers.common.clock import Clock
+from v2vopt.solvers.engine.kernels.annealing import anneal, repair
+from v2vopt.solvers.engine.kernels.ejection import eject
+from v2vopt.solvers.engine.kernels.moves import NOISE_SIZE, State, start_state
+from v2vopt.solvers.engine.shortlist import Shortlist
+
+# From the start of a run to its end, in units of how far a vehicle's good choices lie apart.
+_TEMPERATURE, _PENALTY, _LEAST_PENALTY = (0.09, 0.025), 0.08, (0.03, 0.15)
+_HEAT = (0.3, 0.04)  # the least temperature, as a share of the penalty
+_BROKEN = (0.15, 0.007)  # rows for each vehicle
+_STEERING = 4.5
+_DRIFT = 2.0
+_CHAIN_TEMPERATURE, _CHAIN_PENALTY, _CHAIN_NOISE = (0.1, 0.008), 0.3, 0.07
+_SECONDS_PER_COLUMN = 1.5e-7  # roughly, in a sweep of chains
+_REPAIR_MOVES = 4000  # in a slice
+
+
+class Ending(NamedTuple):
+    """Where an annealing run came to rest."""
+
+    temperature: float
+    penalty: float
+
+
+class LocalSearch:
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._noise = rng.gumbel(size=NOISE_SIZE)
+
+    def state(self, listed: Shortlist, columns: Ints) -> State:
+        return start_state(listed.matrix, listed.forest, columns, self._noise)
+
+    def anneal(
+        self, listed: Shortlist, state: State, prices: Floats, unit: float, sweeps: int | None, clock: Clock
+    ) -> Ending:
+        """Cool down, while the penalty is steered so that ever fewer rows are broken. It moves the prices."""
+        levels, n = sweeps and max(sweeps // 2, 1), len(state.chosen)
+        penalty, before = _PENALTY * unit, 0.0
+        for progress in _progress(levels, clock):
+            temperature = max(unit * _between(_TEMPERATURE, progress), penalty * _between(_HEAT, progress))
+            draw = int(self._rng.integers(2**62))
+            broken = anneal(
+                listed.matrix, listed.forest, state, prices, temperature, penalty, _DRIFT * temperature, draw
+            )
+
+            too_many = math.log((broken + 0.5) / (n * _between(_BROKEN, progress) + 0.5))
+            penalty *= math.exp(_STEERING * (progress - before) * min(max(too_many, -1.0), 1.0))
+            penalty, before = max(penalty, unit * _between(_LEAST_PENALTY, progress)), progress
+        return Ending(temperature, penalty)
+
+    def repair(self, listed: Shortlist, state: State, prices: Floats, ending: Ending, moves: int, clock: Clock) -> bool:
+        """Whether all rows came to hold. It moves the prices."""
+        hardness, settings = np.zeros(len(prices)), (ending.temperature, ending.penalty, _REPAIR_MOVES)
+        for _ in range(moves // _REPAIR_MOVES + 1):
+            if not repair(listed.matrix, listed.forest, state, prices, hardness, *settings, self._seed()):
+                return True
+            if clock.expired:
+                break
+        return False
+
+    def polish(
+        self, listed: Shortlist, columns: Ints, prices: Floats, unit: float, sweeps: int | None, clock: Clock
+    ) -> Ints:
+        """The best allocation that is met from this valid one. A short run stays cold."""
+        state, best = self.state(listed, columns.copy()), columns.copy()
+        expected = sweeps or clock.remaining / (_SECONDS_PER_COLUMN * len(listed.ids))
+        hottest = _CHAIN_TEMPERATURE[0] * min(max(expected, 1) / 300, 1) ** 0.5
+        for progress in _progress(sweeps, clock):
+            temperatures = np.array([unit * _between((hottest, min(hottest, _CHAIN_TEMPERATURE[1])), progress)])
+            settings = unit * _CHAIN_PENALTY, unit * _CHAIN_NOISE, self._seed()
+            eject(listed.matrix, listed.forest, state, prices, best, temperatures, *settings)
+        return best
+
+    def _seed(self) -> int:
+        return int(self._rng.integers(2**31))
+
+
+def _between(ends: tuple[float, float], progress: float) -> float:
+    return ends[0] * (ends[1] / ends[0]) ** progress
+
+
+def _progress(steps: int | None, clock: Clock) -> Iterator[float]:
+    """Equal steps from 0 to 1, but longer ones where time would run short. With None, time alone paces them."""
+    progress, seconds = 0.0, clock.remaining
+    while progress < 1:
+        by_time = 1 - clock.remaining / seconds if 0 < seconds < math.inf else float(clock.expired)
+        progress = min(max(progress + (1 / steps if steps else 0.0), by_time), 1.0)
+        yield progress
