@@ -7,7 +7,6 @@ from typing import Any
 from v2vopt.formulations.allocation import carry_over
 from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.formulations.compiled.form import Form
-from v2vopt.formulations.constraints.moves import MaxMoves
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Ints, number, one_of, whole_number
 from v2vopt.formulations.support.errors import InputError
@@ -16,6 +15,7 @@ from v2vopt.solvers.backends.highs import check_options
 from v2vopt.solvers.backends.registry import BACKENDS, backend_with
 from v2vopt.solvers.common.clock import Clock, checked_limit
 from v2vopt.solvers.common.request import Request
+from v2vopt.solvers.extension import engine_obstacle, solve_extended
 from v2vopt.solvers.matching.graph import graph_obstacle
 from v2vopt.solvers.model import Model
 from v2vopt.solvers.programme import solve_programme
@@ -56,14 +56,16 @@ def solve(
     request = checked_request(time_limit, gap, seed, solver, solver_options, progress)
     problem, model = problem_and_model(problem, method, formulation, backend)
     names_a_backend = backend in ("pyomo", "cvxpy") or request.solver is not None or bool(request.options)
-    wants_model = names_a_backend or model is not None or formulation == "full"
+    wants_model = names_a_backend or formulation == "full"
     if names_a_backend and method not in ("auto", *ON_A_BACKEND):
         raise InputError(f'method={method!r} solves no model, so it takes no backend or solver; "ilp" and "lp" do')
     if start is not None and method != "auto":
         raise InputError(f'start= is for method="auto", not {method!r}')
     if start is not None and wants_model:
-        raise InputError("start= cannot be combined with a model, backend, solver or the full formulation")
+        raise InputError("start= cannot be combined with a backend, a solver or the full formulation")
 
+    if model is not None and method == "auto" and request.solver is None and not request.options:
+        return _solve_model(model, start, request)
     if model is not None and method in ("auto", *ON_A_BACKEND):
         form = model.adapter.linear.source
     elif method == "random" and formulation in (None, "reduced"):  # it draws among all subchannels
@@ -80,6 +82,21 @@ def solve(
     if method == "auto":
         request = replace(request, start=_starting_choices(problem, form, start))
     return solve_form(problem, form, method, request)
+
+
+def _solve_model(model: Model, start: Any, request: Request) -> Result:
+    """The engine takes a model if it can, and if the model is more than a matching."""
+    problem, adapter, clock = model.problem, model.adapter, request.clock
+    written = adapter.prepare(nonlinear_is_fine=False)
+    request = replace(request, start=_starting_choices(problem, written.source, start))
+    obstacle = engine_obstacle(adapter, written)
+    if obstacle or (written is adapter.linear and graph_obstacle(written.source) is None):
+        result, _ = solve_on(problem, adapter, "ilp", request)
+        reasons = [result.reason, obstacle and f"HiGHS had it alone, because {obstacle}"]
+        return replace(result, reason="; ".join(filter(None, reasons)) or None)
+    built = clock.elapsed
+    answer = explained(written.source, solve_extended(adapter, written, request), clock)
+    return verified(problem, answer, "auto", model.backend, built, clock.elapsed - built)
 
 
 def solve_form(problem: Problem, form: Form, method: str, request: Request) -> Result:
@@ -151,12 +168,7 @@ def _check_graph(form: Form, formulation: str | None) -> None:
 
 
 def _starting_choices(problem: Problem, form: Form, start: Any) -> Ints | None:
-    """An earlier result's resources, on this problem's vehicles.
-
-    With no start, a cap on moves gives one: staying put keeps it.
-    """
-    if start is None:
-        start = next((c.previous for c in problem.constraints if isinstance(c, MaxMoves)), None)
+    """An earlier result's resources, on this problem's vehicles."""
     if start is None or not getattr(start, "has_allocation", True):
         return None
     earlier, has_subchannels = carry_over(start, problem, "start")

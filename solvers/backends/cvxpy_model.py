@@ -157,6 +157,11 @@ class CvxpyModel(NativeModel):
                 duals[name] = np.asarray(parts[0]) if len(parts) == 1 else np.concatenate([p.ravel() for p in parts])
         return duals
 
+    def load(self, values: Floats) -> None:
+        self._binary.save_value(self._on_grid(values[: len(self._cell)]))
+        for extra, value in zip(self._extras, values[len(self._cell) :], strict=True):
+            extra.save_value(np.array(value))
+
     def audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
         others, solved = self._additions(), self._binary.value
         self._binary.save_value(self._on_grid(chosen))

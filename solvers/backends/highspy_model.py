@@ -90,9 +90,12 @@ class HighspyModel(NativeModel):
             form, replace(request, rows=staged.families, cost=None if request.cost is None else staged.cost)
         )
         if found.values is not None:
-            self._values = found.values
-            self.native.setSolution(len(found.values), np.arange(len(found.values), dtype=np.int32), found.values)
+            self.load(found.values)
         return found
+
+    def load(self, values: Floats) -> None:
+        self._values = values
+        self.native.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
 
     def audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
         form = self.as_written()

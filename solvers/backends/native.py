@@ -55,6 +55,10 @@ class NativeModel(Backend):
     def set_objective(self, expression: Any, maximise: bool) -> None: ...
 
     @abstractmethod
+    def load(self, values: Floats) -> None:
+        """Put a value into each variable of the linear form."""
+
+    @abstractmethod
     def as_written(self) -> LinearForm:
         """The native model as it stands, read back into a linear form. Raises `NonlinearError`."""
 

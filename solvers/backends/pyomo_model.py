@@ -255,6 +255,11 @@ class PyomoModel(NativeModel):
         found = {id(v): v for expression in expressions for v in identify_variables(expression)}
         return [v for v in found.values() if v.is_integer() and v.parent_component() is not self._binary]
 
+    def load(self, values: Floats) -> None:
+        for variable, value in zip(self._variables, values.tolist(), strict=True):
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
     def audit_additions(self, chosen: Mask) -> tuple[str | None, float | None]:
         others, own_objective = self._additions(), self.keeps_objective()
         if not others and own_objective:

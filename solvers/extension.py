@@ -1,0 +1,100 @@
+"""Give the engine a user's Pyomo, CVXPY or highspy model, where what it adds is linear in x."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from v2vopt.formulations.compiled.choices import Choices
+from v2vopt.formulations.compiled.families import Entries, Family, Rule
+from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.compiled.linear_form import LinearForm, Rows
+from v2vopt.formulations.compiled.menu import Menu
+from v2vopt.formulations.rules.blocks import SparseBlock
+from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.formulations.support.indexing import entries_of_rows
+from v2vopt.solvers.backends.native import NativeModel
+from v2vopt.solvers.common.answer import Answer, Step
+from v2vopt.solvers.common.request import Request
+from v2vopt.solvers.engine.stages import solve_engine
+
+
+def engine_obstacle(model: NativeModel, written: LinearForm) -> str | None:
+    """Why HiGHS must have the model alone, if it must. `written` is the model as it stands."""
+    own, n = model.linear, len(written.columns)
+    if len(written.extras) > len(own.extras):
+        return f"the model has variables beside x, such as {written.extras[len(own.extras)].name}"
+    for rows in written.families[len(own.families) :]:
+        if (rows.matrix.indices >= n).any():
+            return f"{rows.name!r} is not in terms of x alone"
+    if not model.keeps_objective() and (written.cost[n:].any() or own.source.menu.curve is not None):
+        return "the new objective is not settled by x alone"
+    return None
+
+
+def solve_extended(model: NativeModel, written: LinearForm, request: Request) -> Answer:
+    """The answer is left in the model's variables, as after any other solve."""
+    form = _as_form(model, written)
+    answer = replace(solve_engine(form, request), model=written)
+    if written.offset:
+        history = tuple(
+            Step(t, *(None if v is None else v + written.offset for v in both)) for t, *both in answer.history
+        )
+        answer = replace(answer, bound=None if answer.bound is None else answer.bound + written.offset, history=history)
+    if answer.chosen is None:
+        return answer
+
+    taken = np.isin(written.columns.id, answer.chosen.id)
+    values = written.padded(taken.astype(float))
+    if written.extras and model.keeps_objective():  # the last one stands for the objective
+        worth = form.worst(answer.chosen.id).item() if form.worst_first else answer.chosen.value.sum()
+        values[-1] = worth / written.cost[-1]
+    model.load(values)
+    fault, objective = model.audit_additions(taken)
+    if fault:
+        return Answer("unknown", reason=f"the engine's answer failed verification: {fault}", model=written)
+    return replace(answer, objective=objective, values=taken.astype(float))
+
+
+def _as_form(model: NativeModel, written: LinearForm) -> Form:
+    form, ids = written.source, written.columns.id
+    added, value = list(written.families[len(model.linear.families) :]), form.menu.value.copy()
+    if not model.keeps_objective():
+        sign = 1 if written.maximise else -1
+        value[ids] = sign * written.cost[: len(ids)]
+        form = replace(form, sign=sign, worst_first=False)
+    if written.own_bounds is not None:
+        lower, upper = written.own_bounds
+        value[ids[upper < 1]] = -np.inf
+        forced = sparse.eye_array(len(ids), format="csr")[lower > 0]
+        added.append(Rows.of("fixed variables", forced, lower=1, axes={"row": forced.shape[0]}))
+
+    rules = [_as_family(rows, written) for rows in added if len(rows.cell)]
+    return replace(form, rules=(*form.rules, *rules)).with_menu(replace(form.menu, value=value))
+
+
+def _as_family(rows: Rows, written: LinearForm) -> Family:
+    menu, ids = written.source.menu, written.columns.id
+    matrix = rows.matrix[:, : len(ids)] if rows.matrix.shape[1] > len(ids) else rows.matrix
+    if not menu.is_plain or menu.has_levels or menu.is_reduced:
+        return _ListedRows(replace(rows, matrix=matrix), ids)
+    # The choices are the cells of x, so these are sparse rows like any other, and their structure can be found.
+    by_cell = sparse.csr_array((matrix.data, ids[matrix.indices], matrix.indptr), (len(rows.cell), len(menu.value)))
+    return Rule(rows.name, [SparseBlock(by_cell.sorted_indices(), menu.shape, rows.lower, rows.upper)])
+
+
+class _ListedRows(Family):
+    """Rows that are already written out over some of the menu's choices."""
+
+    def __init__(self, rows: Rows, ids: Ints) -> None:
+        self.name, self.axes = rows.name, {"row": len(rows.cell)}
+        self.lower, self.upper = rows.lower, rows.upper
+        self.is_cap = bool((rows.matrix.data >= 0).all() and (rows.lower <= 0).all())
+        self._ids, self._by_choice = ids, rows.matrix.T.tocsr()
+
+    def charge(self, menu: Menu, net: Floats, prices: Floats) -> None:
+        net[self._ids] -= self._by_choice @ prices
+
+    def entries(self, choices: Choices) -> Entries:
+        choice, entry = entries_of_rows(self._by_choice.indptr, np.searchsorted(self._ids, choices.id))
+        return Entries(self._by_choice.indices[entry].astype(np.intp), choice, self._by_choice.data[entry])
