@@ -12,6 +12,7 @@ import numpy as np
 from v2vopt.formulations.support.arrays import Floats, Ints
 from v2vopt.solvers.common.clock import Clock
 from v2vopt.solvers.engine.kernels.annealing import anneal, repair
+from v2vopt.solvers.engine.kernels.balancing import balance
 from v2vopt.solvers.engine.kernels.ejection import eject
 from v2vopt.solvers.engine.kernels.moves import NOISE_SIZE, State, start_state
 from v2vopt.solvers.engine.shortlist import Shortlist
@@ -23,6 +24,7 @@ _BROKEN = (0.15, 0.007)  # rows for each vehicle
 _STEERING = 4.5
 _DRIFT = 2.0
 _CHAIN_TEMPERATURE, _CHAIN_PENALTY, _CHAIN_NOISE = (0.1, 0.008), 0.3, 0.07
+_MENDING_TEMPERATURE, _MENDING_PENALTY = 0.15, 6.0
 _SECONDS_PER_COLUMN = 1.5e-7  # roughly, in a sweep of chains
 _REPAIR_MOVES = 4000  # in a slice
 
@@ -69,6 +71,13 @@ class LocalSearch:
             if clock.expired:
                 break
         return False
+
+    def mend(self, listed: Shortlist, state: State, prices: Floats, unit: float, moves: int, clock: Clock) -> bool:
+        """Adjust the prices, let everyone choose again with more care for the rows than for the values, and repair."""
+        balance(listed.matrix, listed.forest, prices, unit, 3, 1.1 if len(listed.forest.member) else 1.3)
+        ending = Ending(_MENDING_TEMPERATURE * unit, _MENDING_PENALTY * unit)
+        anneal(listed.matrix, listed.forest, state, prices, *ending, ending.temperature, self._seed())
+        return self.repair(listed, state, prices, ending, moves, clock)
 
     def polish(
         self, listed: Shortlist, columns: Ints, prices: Floats, unit: float, sweeps: int | None, clock: Clock

@@ -1,5 +1,7 @@
 """Find good prices: balance the rows on a shortlist, quote the whole menu, draw up a new shortlist, and so on."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from v2vopt.formulations.compiled.form import Form
@@ -12,11 +14,12 @@ from v2vopt.solvers.engine.shortlist import UNSERVED, Shortlist
 
 # Temperatures and jitter are in `Pricing.unit`s, so the scale of the values does not matter.
 _HOT, _COOL = (0.4, 0.25, 0.16), (0.12, 0.08, 0.055)
-_JITTER = 0.05
+JITTER, _THRIFT = 0.15, 12.0
 _WIDTH, _RANDOM_WIDTH = 12, 2  # columns for each vehicle
+_JITTER_SIZE = 4093  # a prime, so that no two vehicles share their pattern
 _UNIT_RANK = 8
 _SAMPLED_VEHICLES = 32
-_WORTH_KEEPING = 0.1  # a share of a vehicle
+_WORTH_KEEPING = 0.1  # a column with this share of its vehicle stays on the list, and one with less may, by chance
 _SERVING_BONUS = 6.0
 _MOST_EXTRA_ROUNDS = 12
 
@@ -34,28 +37,34 @@ class Pricing:
         self.penalty = _penalty_for_unserved(form, self.unit) if penalty is None else penalty
         self.unserved = np.where(form.optional, -self.penalty, -np.inf)
         self.prices: Floats = np.zeros(len(self.rows.upper))
-        self._steps: Floats = np.ones(len(self.prices))
+        self._steps: Floats | None = None
         self._favourites: Ints = np.zeros(0, dtype=np.intp)
-        self._jitter = _JITTER * self.unit * rng.random(4093)
         self.latest = self.lowest = self.quote(self.prices)
 
     def quote(self, prices: Floats) -> Quote:
         return self.rows.quote(self.value, self.unserved, prices, self._fixed_income)
 
-    def thrifty_quote(self, surcharge: float) -> Quote:
-        """At dearer prices, which favour the choices that draw least on the rows. The LP can pack tighter than any
-        allocation, so its own prices may leave no room.
-        """
-        side = np.where(self.prices != 0, np.sign(self.prices), self.rows.lower <= 0) * (
-            self.rows.lower < self.rows.upper
-        )
-        side = np.where((side > 0) & (self.rows.upper == np.inf), 0.0, side)
-        return self.quote(self.prices + side * surcharge * self.unit / self._steps)
+    def thrifty_quote(self) -> Quote:
+        """At dearer prices, which favour the choices that draw least on the rows.
 
-    def shortlist(self, quote: Quote, width: int, *kept: Ints) -> Shortlist:
-        """The best `width` choices of each vehicle, twice that in a tree, and those to be kept."""
+        The LP can pack tighter than any allocation, so its own prices may leave no room.
+        """
+        if self._steps is None:
+            self._steps = self.shortlist(self.latest, 1, self._random_ids()).matrix.step
+        lower, upper = self.rows.lower, self.rows.upper
+        presses_up = np.where(self.prices != 0, self.prices > 0, lower <= 0) & (upper < np.inf)
+        side = (presses_up.astype(float) - (self.prices < 0)) * (lower < upper)
+        return self.quote(self.prices + side * _THRIFT * self.unit / self._steps)
+
+    def shortlist(self, quote: Quote, width: int, *kept: Ints, jitter: float = JITTER) -> Shortlist:
+        """The best `width` choices of each vehicle, twice that in a tree, and those to be kept.
+
+        The ranking is noisy, or near-ties would send every vehicle to the same few resources.
+        """
         wanted = np.where(self.rows.links.tree_of >= 0, 2 * width, width).astype(np.int64)
-        ids = best_few(quote.net, self._form.menu.spans, wanted, self._jitter)
+        ids = best_few(
+            quote.net, self._form.menu.spans, wanted, jitter * self.unit * self._rng.exponential(size=_JITTER_SIZE)
+        )
         ids = np.sort(np.concatenate([ids[ids >= 0], quote.together, *kept]))
         ids = ids[(np.diff(ids, prepend=-1) > 0) & (self.value[ids] > -np.inf)]
         listed = Shortlist.of(self.rows, ids, self.value, self.unserved)
@@ -63,13 +72,19 @@ class Pricing:
         return listed
 
     def start(self, clock: Clock) -> None:
-        """Rough prices, quickly. A round is repeated while the shortlist proves to have been far off."""
+        """Rough prices, quickly. Where a shortlist proves to have been far off, the next rounds are hotter.
+
+        That happens when all vehicles want the same few resources, or when prices must rise until some give up.
+        """
         drop = float(np.median(self.latest.best)) + self.penalty if self._form.optional.any() else 0.0
-        if drop > 4 * self.unit:  # prices may have to rise until vehicles give up
-            self._round(tuple(np.geomspace(drop / self.unit / 3, _HOT[0], 6)), 4, clock)
+        if drop > 4 * self.unit:
+            self._round(np.geomspace(drop / self.unit / 3, _HOT[0], 6), 4, clock)
+        missed = self._round(_HOT, 4, clock)
         for _ in range(_MOST_EXTRA_ROUNDS):
-            if self._round(_HOT, 4, clock) < _HOT[-1]:
+            if missed < _HOT[0]:
                 break
+            hottest = max(missed / 2, _HOT[0])
+            missed = self._round(np.geomspace(hottest, _HOT[-1], 4), 4, clock, jitter=hottest / 2)
         self._round(_COOL, 6, clock)
 
     def adopt(self, subframe_prices: Floats, shadow: float) -> None:
@@ -84,7 +99,7 @@ class Pricing:
         self.prices, self.latest = self.lowest.prices.copy(), self.lowest
         coldest = 0.3 / passes
         for temperatures in np.geomspace(min(12 * coldest, _COOL[0]), coldest, 6).reshape(3, 2):
-            self._round(tuple(temperatures), passes, clock, boost=1.7)
+            self._round(temperatures, passes, clock, boost=1.7)
 
     def proves_infeasible(self) -> bool:
         """Farkas: with nothing to gain, the vehicles would pay more than the rows can earn."""
@@ -92,18 +107,20 @@ class Pricing:
         quote = self.rows.quote(nothing, np.where(self._form.optional, 0.0, -np.inf), self.prices)
         return quote.bound < -1e-7 * np.abs(self.rows.income(self.prices)).sum()
 
-    def _round(self, temperatures: tuple[float, ...], passes: int, clock: Clock, boost: float = 1.3) -> float:
+    def _round(
+        self, temperatures: Iterable[float], passes: int, clock: Clock, jitter: float = JITTER, boost: float = 1.3
+    ) -> float:
         """Returns how much the shortlist missed, in units for each vehicle."""
         if clock.expired:
             return 0.0
-        listed = self.shortlist(self.latest, _WIDTH, self._favourites, self._random_ids())
+        listed = self.shortlist(self.latest, _WIDTH, self._favourites, self._random_ids(), jitter=jitter)
         boost = min(boost, 1.1) if len(listed.forest.member) else boost  # a tree's members respond together
         for temperature in temperatures:
             share = balance(listed.matrix, listed.forest, self.prices, temperature * self.unit, passes, boost)
             if clock.expired:
                 break
         is_choice = listed.ids != UNSERVED
-        self._favourites = listed.ids[is_choice & (share > _WORTH_KEEPING)]
+        self._favourites = listed.ids[is_choice & (share > _WORTH_KEEPING * self._rng.random(len(share)))]
         if self._form.concave is not None:
             used = is_choice & (share > 1e-3)
             self._price_into_values(self._form.together(listed.ids[used], share[used])[2].item())

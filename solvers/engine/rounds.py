@@ -16,7 +16,7 @@ from v2vopt.solvers.engine.closing import Closing
 from v2vopt.solvers.engine.incumbent import Incumbent
 from v2vopt.solvers.engine.local_search import LocalSearch
 from v2vopt.solvers.engine.packing import packing_shortage
-from v2vopt.solvers.engine.pricing import Pricing
+from v2vopt.solvers.engine.pricing import JITTER, Pricing
 from v2vopt.solvers.engine.shortlist import Shortlist
 from v2vopt.solvers.matching.graph import subframe_prices
 
@@ -25,8 +25,8 @@ _SWEEPS_BEFORE_PROOF = 640  # with no time limit; two rounds later while the gap
 _NARROW_GAP = 30  # choices in doubt for each vehicle
 _WIDTH, _WIDENING, _MOST_WIDTH = 20, 1.5, 150  # columns for each vehicle
 _WIDTH_EXPONENT = 0.12  # a longer round looks at more of them
+_HEATING, _MOST_FAILURES = 6.0, 4
 _ANNEALING_SHARE = 0.55  # of a round's time
-_THRIFT = 12.0  # in units
 _SWEEPS_PER_CHAIN_SWEEP = 25
 _EXPLAINED_UP_TO = 50_000  # choices; the conflict in a larger form takes too long to narrow down
 
@@ -37,7 +37,7 @@ class Rounds:
         self._best, self._request, self._clock, self._form = best, request, request.clock, form
         rng = np.random.default_rng(request.seed)
         self._pricing, self._search = Pricing(best.form, rng), LocalSearch(rng)
-        self._width, self._thrift = float(_WIDTH), 0.0  # both grow while the rows prove hard to keep
+        self._failures = 0  # rounds that ended with no allocation; each makes the next wider, thriftier and hotter
         self._last: Ints = np.zeros(0, dtype=np.intp) if request.start is None else request.start
         self._prover: threading.Thread | None = None
 
@@ -86,19 +86,19 @@ class Rounds:
     def _round(self, sweeps: int, clock: Clock, fills_time: bool = False) -> None:
         best, pricing, search = self._best, self._pricing, self._search
         kept = [self._last] + ([] if best.chosen is None else [best.chosen.id])
-        quote = pricing.thrifty_quote(self._thrift) if self._thrift else pricing.latest
-        listed = pricing.shortlist(quote, int(self._width * (sweeps / _FIRST_SWEEPS) ** _WIDTH_EXPONENT), *kept)
+        quote = pricing.thrifty_quote() if self._failures or self._request.gap == math.inf else pricing.latest
+        width = _WIDTH * (sweeps / _FIRST_SWEEPS) ** _WIDTH_EXPONENT * _WIDENING**self._failures
+        heat = 1.0 if best.chosen is not None else _HEATING ** max(self._failures - 1, 0)
+        listed = pricing.shortlist(quote, int(min(width, _MOST_WIDTH)), *kept, jitter=heat * JITTER)
         state, prices = search.state(listed, listed.columns_at(self._last)), pricing.latest.prices.copy()
 
-        ending = search.anneal(
-            listed, state, prices, pricing.unit, None if fills_time else sweeps, clock.share(_ANNEALING_SHARE)
-        )
+        cooling = clock.share(_ANNEALING_SHARE)
+        ending = search.anneal(listed, state, prices, heat * pricing.unit, None if fills_time else sweeps, cooling)
         moves = self._form.shape[0] * (100 + sweeps)
         is_valid = search.repair(listed, state, prices, ending, moves, clock.share(1.0 if best.chosen is None else 0.6))
         self._last = listed.ids_at(state.chosen)
         is_valid = is_valid and best.offer(self._last)
-        if best.chosen is None:
-            self._width, self._thrift = min(_WIDENING * self._width, _MOST_WIDTH), _THRIFT
+        self._failures = min(self._failures + (best.chosen is None), _MOST_FAILURES)
 
         chains = None if fills_time else sweeps // _SWEEPS_PER_CHAIN_SWEEP + 1
         if is_valid and best.chosen is not None and not np.array_equal(np.sort(self._last), best.chosen.id):

@@ -8,10 +8,7 @@ from v2vopt.solvers.engine.kernels.jit import kernel
 
 @kernel
 def best_few(net: np.ndarray, spans: np.ndarray, wanted: np.ndarray, jitter: np.ndarray) -> np.ndarray:
-    """[vehicle, rank]: the ids of highest net value, padded with -1.
-
-    `jitter` is added before ranking. Without it, ties would send every vehicle to the same few resources.
-    """
+    """[vehicle, rank]: the ids of highest net value plus jitter, padded with -1."""
     ids = np.full((len(spans), wanted.max()), -1, dtype=np.int64)
     ranked, most_jitter = np.empty(wanted.max()), jitter.max()
     for vehicle in range(len(spans)):
