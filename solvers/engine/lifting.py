@@ -14,17 +14,19 @@ from v2vopt.solvers.engine.shortlist import UNSERVED, Shortlist
 _WIDTH = 24  # columns for each vehicle
 _FIRST_STRIDE = 8  # vehicles
 _MOVES_PER_VEHICLE = 200
+_MOST_FAILURES = 3
 _BARRED = 1e6  # in units
 
 
 def lifted(form: Form, ids: Ints, limit: float, rng: np.random.Generator, clock: Clock) -> Ints:
     """An allocation of the same vehicles whose worst score is no lower. None can be above `limit`."""
-    search, worst = LocalSearch(rng), -np.inf
-    while worst < form.worst(ids).item() < limit and not clock.expired:
-        worst = form.worst(ids).item()
+    search, worst, failures = LocalSearch(rng), form.worst(ids).item(), 0
+    while len(ids) and worst < limit and failures < _MOST_FAILURES and not clock.expired:
         pricing = Pricing(form.at_least(worst), rng)
         listed = pricing.shortlist(pricing.thrifty_quote(), _WIDTH, ids)
         ids = _lifted_on_list(form, listed, ids, pricing.unit, search, clock)
+        failures += form.worst(ids).item() == worst
+        worst = form.worst(ids).item()
     return ids
 
 

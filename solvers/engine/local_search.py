@@ -15,18 +15,16 @@ from v2vopt.solvers.engine.kernels.annealing import anneal, repair
 from v2vopt.solvers.engine.kernels.balancing import balance
 from v2vopt.solvers.engine.kernels.ejection import eject
 from v2vopt.solvers.engine.kernels.moves import NOISE_SIZE, State, start_state
+from v2vopt.solvers.engine.schedule import Schedule
 from v2vopt.solvers.engine.shortlist import Shortlist
 
-# From the start of a run to its end, in units of how far a vehicle's good choices lie apart.
-_TEMPERATURE, _PENALTY, _LEAST_PENALTY = (0.09, 0.025), 0.08, (0.03, 0.15)
-_HEAT = (0.3, 0.04)  # the least temperature, as a share of the penalty
-_BROKEN = (0.15, 0.007)  # rows for each vehicle
-_STEERING = 4.5
-_DRIFT = 2.0
+# Temperatures and penalties are in units of how far a vehicle's good choices lie apart.
+_FIRST_PENALTY, _STEERING = 0.08, 5.0
 _CHAIN_TEMPERATURE, _CHAIN_PENALTY, _CHAIN_NOISE = (0.1, 0.008), 0.3, 0.07
 _MENDING_TEMPERATURE, _MENDING_PENALTY = 0.15, 6.0
-_SECONDS_PER_COLUMN = 1.5e-7  # roughly, in a sweep of chains
-_REPAIR_MOVES = 4000  # in a slice
+_ANNEALING_SECONDS, _CHAIN_SECONDS = 1.5e-8, 1.5e-7  # roughly, for a column in a sweep
+_REPAIR_MOVES = 3000  # in a slice
+_DESPAIR = 4.0  # by how much the repair's penalty grows
 
 
 class Ending(NamedTuple):
@@ -49,27 +47,29 @@ class LocalSearch:
     ) -> Ending:
         """Cool down, while the penalty is steered so that ever fewer rows are broken. It moves the prices."""
         levels, n = sweeps and max(sweeps // 2, 1), len(state.chosen)
-        penalty, before = _PENALTY * unit, 0.0
+        schedule = Schedule.for_run(sweeps or clock.remaining / (_ANNEALING_SECONDS * len(listed.ids)))
+        penalty, before = _FIRST_PENALTY * unit, 0.0
         for progress in _progress(levels, clock):
-            temperature = max(unit * _between(_TEMPERATURE, progress), penalty * _between(_HEAT, progress))
+            now = schedule.at(progress)
+            temperature = max(unit * now.temperature, penalty * now.heat)
             draw = int(self._rng.integers(2**62))
             broken = anneal(
-                listed.matrix, listed.forest, state, prices, temperature, penalty, _DRIFT * temperature, draw
+                listed.matrix, listed.forest, state, prices, temperature, penalty, now.drift * temperature, draw
             )
 
-            too_many = math.log((broken + 0.5) / (n * _between(_BROKEN, progress) + 0.5))
+            too_many = math.log((broken + 0.5) / (n * now.broken + 0.5))
             penalty *= math.exp(_STEERING * (progress - before) * min(max(too_many, -1.0), 1.0))
-            penalty, before = max(penalty, unit * _between(_LEAST_PENALTY, progress)), progress
+            penalty, before = max(penalty, unit * now.least_penalty), progress
         return Ending(temperature, penalty)
 
     def repair(self, listed: Shortlist, state: State, prices: Floats, ending: Ending, moves: int, clock: Clock) -> bool:
-        """Whether all rows came to hold. It moves the prices."""
-        hardness, settings = np.zeros(len(prices)), (ending.temperature, ending.penalty, _REPAIR_MOVES)
-        for _ in range(moves // _REPAIR_MOVES + 1):
-            if not repair(listed.matrix, listed.forest, state, prices, hardness, *settings, self._seed()):
+        """Whether all rows came to hold. It moves the prices. Towards the end, the values count for ever less."""
+        hardness = np.zeros(len(prices))
+        for progress in _progress(moves // _REPAIR_MOVES + 1, clock):
+            penalty = ending.penalty * _DESPAIR ** (progress**2)
+            settings = ending.temperature, penalty, _REPAIR_MOVES, self._seed()
+            if not repair(listed.matrix, listed.forest, state, prices, hardness, *settings):
                 return True
-            if clock.expired:
-                break
         return False
 
     def mend(self, listed: Shortlist, state: State, prices: Floats, unit: float, moves: int, clock: Clock) -> bool:
@@ -84,7 +84,7 @@ class LocalSearch:
     ) -> Ints:
         """The best allocation that is met from this valid one. A short run stays cold."""
         state, best = self.state(listed, columns.copy()), columns.copy()
-        expected = sweeps or clock.remaining / (_SECONDS_PER_COLUMN * len(listed.ids))
+        expected = sweeps or clock.remaining / (_CHAIN_SECONDS * len(listed.ids))
         hottest = _CHAIN_TEMPERATURE[0] * min(max(expected, 1) / 300, 1) ** 0.5
         for progress in _progress(sweeps, clock):
             temperatures = np.array([unit * _between((hottest, min(hottest, _CHAIN_TEMPERATURE[1])), progress)])

@@ -1,6 +1,7 @@
 """Find good prices: balance the rows on a shortlist, quote the whole menu, draw up a new shortlist, and so on."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from v2vopt.solvers.engine.shortlist import UNSERVED, Shortlist
 # Temperatures and jitter are in `Pricing.unit`s, so the scale of the values does not matter.
 _HOT, _COOL = (0.4, 0.25, 0.16), (0.12, 0.08, 0.055)
 JITTER, _THRIFT = 0.15, 12.0
+_PACKING = 12.0  # times the mean price
 _WIDTH, _RANDOM_WIDTH = 12, 2  # columns for each vehicle
 _JITTER_SIZE = 4093  # a prime, so that no two vehicles share their pattern
 _UNIT_RANK = 8
@@ -44,11 +46,19 @@ class Pricing:
     def quote(self, prices: Floats) -> Quote:
         return self.rows.quote(self.value, self.unserved, prices, self._fixed_income)
 
-    def thrifty_quote(self) -> Quote:
-        """At dearer prices, which favour the choices that draw least on the rows.
-
-        The LP can pack tighter than any allocation, so its own prices may leave no room.
+    def packing_quote(self) -> Quote:
+        """The LP packs tighter than any allocation can. So rows with room for one choice get a surcharge, in step with
+        their family's mean price, which favours the choices that fill fewest.
         """
+        surcharge = np.zeros(len(self.prices))
+        for start, stop in pairwise(self.rows.offsets[1:]):
+            is_single = (self.rows.upper[start:stop] == 1) & (self.rows.lower[start:stop] <= 0)
+            if is_single.any():
+                surcharge[start:stop] = is_single * _PACKING * self.prices[start:stop][is_single].mean()
+        return self.quote(self.prices + surcharge) if surcharge.any() else self.latest
+
+    def thrifty_quote(self) -> Quote:
+        """At much dearer prices, which favour the choices that draw least on any row."""
         if self._steps is None:
             self._steps = self.shortlist(self.latest, 1, self._random_ids()).matrix.step
         lower, upper = self.rows.lower, self.rows.upper
@@ -62,30 +72,34 @@ class Pricing:
         The ranking is noisy, or near-ties would send every vehicle to the same few resources.
         """
         wanted = np.where(self.rows.links.tree_of >= 0, 2 * width, width).astype(np.int64)
-        ids = best_few(
-            quote.net, self._form.menu.spans, wanted, jitter * self.unit * self._rng.exponential(size=_JITTER_SIZE)
-        )
-        ids = np.sort(np.concatenate([ids[ids >= 0], quote.together, *kept]))
+        noise = jitter * self.unit * self._rng.exponential(size=_JITTER_SIZE)
+        best = best_few(quote.net, self._form.menu.spans, wanted, noise)
+        ids = np.sort(np.concatenate([best.ravel(), quote.together, *kept]))
         ids = ids[(np.diff(ids, prepend=-1) > 0) & (self.value[ids] > -np.inf)]
         listed = Shortlist.of(self.rows, ids, self.value, self.unserved)
         self._steps = listed.matrix.step
         return listed
 
-    def start(self, clock: Clock) -> None:
-        """Rough prices, quickly. Where a shortlist proves to have been far off, the next rounds are hotter.
+    def start(self, clock: Clock) -> bool:
+        """Rough prices, quickly. Returns whether they settled in time.
 
-        That happens when all vehicles want the same few resources, or when prices must rise until some give up.
+        Where a shortlist proves to have been far off, the next round is hotter. That happens when all vehicles want
+        the same few resources.
         """
         drop = float(np.median(self.latest.best)) + self.penalty if self._form.optional.any() else 0.0
-        if drop > 4 * self.unit:
+        if drop > 4 * self.unit:  # prices may have to rise until vehicles give up
             self._round(np.geomspace(drop / self.unit / 3, _HOT[0], 6), 4, clock)
+        watch = clock.share()
         missed = self._round(_HOT, 4, clock)
+        seconds = watch.elapsed
         for _ in range(_MOST_EXTRA_ROUNDS):
-            if missed < _HOT[0]:
+            if missed < _HOT[0] or clock.remaining < seconds / 2:
                 break
             hottest = max(missed / 2, _HOT[0])
             missed = self._round(np.geomspace(hottest, _HOT[-1], 4), 4, clock, jitter=hottest / 2)
-        self._round(_COOL, 6, clock)
+        if clock.remaining > seconds / 2:
+            self._round(_COOL, 6, clock)
+        return missed < _HOT[0]
 
     def adopt(self, subframe_prices: Floats, shadow: float) -> None:
         """Start from known prices instead, for a form that has only half-duplex rows and a budget."""

@@ -39,6 +39,7 @@ class Rounds:
         self._pricing, self._search = Pricing(best.form, rng), LocalSearch(rng)
         self._failures = 0  # rounds that ended with no allocation; each makes the next wider, thriftier and hotter
         self._last: Ints = np.zeros(0, dtype=np.intp) if request.start is None else request.start
+        self._pricing_seconds = 0.0
         self._prover: threading.Thread | None = None
 
     def run(self, matching: PricedMatching | None) -> None:
@@ -46,11 +47,13 @@ class Rounds:
         best.infeasible = pricing.lowest.bound == -np.inf
         self._note_bound()
         if self._request.gap == math.inf and not best.done:  # any allocation will do, and one may be easy to find
-            self._round(_FIRST_SWEEPS // 2, clock.share(0.5))
+            self._round(self._shortlist(_FIRST_SWEEPS), _FIRST_SWEEPS // 2, clock.share(0.5))
         if matching is not None:
             pricing.adopt(subframe_prices(self._form.clusters, matching.weights, matching.subframe), matching.shadow)
         elif not best.done:
-            pricing.start(clock.share(0.5))
+            watch = clock.share(0.5)
+            self._failures += not pricing.start(watch)
+            self._pricing_seconds = watch.elapsed
             self._note_bound()
 
         proving = clock.share()
@@ -64,18 +67,23 @@ class Rounds:
     def _search_in_rounds(self, for_proof: Request) -> None:
         best, clock = self._best, self._clock
         sweeps, seconds = _FIRST_SWEEPS, 0.0
+        listed: Shortlist | None = None
         while not (best.done or clock.expired):
             # A round that would leave too little time for a longer one takes it all.
-            is_last = clock.remaining < 2.5 * _GROWTH * seconds and sweeps < _MOST_SWEEPS
-            watch = clock.share(1.0 if is_last and best.chosen is not None else 0.7)
-            self._round(sweeps, watch, fills_time=is_last and best.chosen is not None)
+            is_last = best.chosen is not None and clock.remaining < 2.5 * _GROWTH * seconds and sweeps < _MOST_SWEEPS
+            listed = listed or self._shortlist(sweeps)
+            watch = clock.share(1.0 if is_last else 0.7)
+            self._round(listed, None if is_last else sweeps, watch)
             seconds = watch.elapsed
             if best.chosen is None:
+                listed = None
+            if best.chosen is None and clock.remaining > 12 * seconds:
                 self._try_to_refute(sweeps)
             if best.done or clock.expired:
                 return
 
-            if clock.remaining > 12 * seconds:
+            if clock.remaining > 12 * max(seconds, self._pricing_seconds):
+                listed = None
                 self._pricing.refine(min(4 * math.isqrt(sweeps // 4), 400), clock.share(0.15))
                 self._note_bound()
                 self._bound_the_number_served()
@@ -83,27 +91,34 @@ class Rounds:
                 return
             sweeps = min(sweeps * _GROWTH, _MOST_SWEEPS)
 
-    def _round(self, sweeps: int, clock: Clock, fills_time: bool = False) -> None:
-        best, pricing, search = self._best, self._pricing, self._search
-        kept = [self._last] + ([] if best.chosen is None else [best.chosen.id])
-        quote = pricing.thrifty_quote() if self._failures or self._request.gap == math.inf else pricing.latest
+    def _shortlist(self, sweeps: int) -> Shortlist:
+        kept = [self._last] + ([] if self._best.chosen is None else [self._best.chosen.id])
         width = _WIDTH * (sweeps / _FIRST_SWEEPS) ** _WIDTH_EXPONENT * _WIDENING**self._failures
-        heat = 1.0 if best.chosen is not None else _HEATING ** max(self._failures - 1, 0)
-        listed = pricing.shortlist(quote, int(min(width, _MOST_WIDTH)), *kept, jitter=heat * JITTER)
-        state, prices = search.state(listed, listed.columns_at(self._last)), pricing.latest.prices.copy()
+        is_thrifty = self._failures or self._request.gap == math.inf
+        quote = self._pricing.thrifty_quote() if is_thrifty else self._pricing.packing_quote()
+        return self._pricing.shortlist(quote, int(min(width, _MOST_WIDTH)), *kept, jitter=self._heat * JITTER)
 
-        cooling = clock.share(_ANNEALING_SHARE)
-        ending = search.anneal(listed, state, prices, heat * pricing.unit, None if fills_time else sweeps, cooling)
-        moves = self._form.shape[0] * (100 + sweeps)
-        is_valid = search.repair(listed, state, prices, ending, moves, clock.share(1.0 if best.chosen is None else 0.6))
+    @property
+    def _heat(self) -> float:
+        return 1.0 if self._best.chosen is not None else _HEATING ** max(self._failures - 1, 0)
+
+    def _round(self, listed: Shortlist, sweeps: int | None, clock: Clock) -> None:
+        """Anneal, repair and polish. With None for `sweeps` it fills the time."""
+        best, pricing, search = self._best, self._pricing, self._search
+        state, prices = search.state(listed, listed.columns_at(self._last)), pricing.latest.prices.copy()
+        ending = search.anneal(listed, state, prices, self._heat * pricing.unit, sweeps, clock.share(_ANNEALING_SHARE))
+        moves = self._form.shape[0] * (100 + (sweeps or _MOST_SWEEPS))
+        is_valid = search.repair(listed, state, prices, ending, moves, clock.share(1.0 if best.chosen is None else 0.7))
         self._last = listed.ids_at(state.chosen)
         is_valid = is_valid and best.offer(self._last)
         self._failures = min(self._failures + (best.chosen is None), _MOST_FAILURES)
+        if best.chosen is None or (sweeps is not None and sweeps <= _FIRST_SWEEPS):
+            return
 
-        chains = None if fills_time else sweeps // _SWEEPS_PER_CHAIN_SWEEP + 1
-        if is_valid and best.chosen is not None and not np.array_equal(np.sort(self._last), best.chosen.id):
+        chains = sweeps and sweeps // _SWEEPS_PER_CHAIN_SWEEP
+        if is_valid and not np.array_equal(np.sort(self._last), best.chosen.id):
             self._polish(listed, self._last, chains, clock.share(0.5))  # it may yet overtake the best
-        if best.chosen is not None and np.isin(best.chosen.id, listed.ids).all():
+        if np.isin(best.chosen.id, listed.ids).all():
             self._polish(listed, best.chosen.id, chains, clock)
 
     def _polish(self, listed: Shortlist, ids: Ints, sweeps: int | None, clock: Clock) -> None:
@@ -140,8 +155,6 @@ class Rounds:
     def _try_to_refute(self, sweeps: int) -> None:
         """A heuristic's failure proves nothing, but it is the time to look for a proof."""
         best, form = self._best, self._form
-        if self._clock.expired:
-            return
         if form.clusters.overlap:
             best.reason = packing_shortage(form, self._clock.share(0.2, at_most=2e-3 * sweeps))
             best.infeasible = best.reason is not None

@@ -35,7 +35,7 @@ def raise_the_threshold(
     limit = min(np.sort(reach)[-max(len(best), 1)], reach[~form.optional].min(initial=np.inf))
     limit = float(limit if len(best) else max(limit, 0.0))
     rng = np.random.default_rng(request.seed)
-    best = lifted(form, best, limit, rng, clock.share(0.75))
+    best = lifted(form, best, limit, rng, clock.share(0.85))
     worst = form.worst(best).item()
     scores = np.unique(menu.score[(menu.score > worst) & (menu.score <= limit) & (menu.value > -np.inf)])
     proved_limit, is_first = limit, True

@@ -21,7 +21,9 @@ _EASED = 1 - 1e-9  # the last stage's level, so that the grants which reached it
 def raise_the_worst(form: Form, request: Request, solve_sum: Callable[[Form, Request], Answer]) -> Answer:
     """`solve_sum` solves a form with the same ids whose objective is a sum."""
     probing = replace(request, gap=0.0, clock=request.clock.share(0.8))
-    best = solve_sum(_cheapest(form, 0.0), replace(probing, clock=probing.clock.share(0.5)))
+    best = solve_sum(
+        _cheapest(form, 0.0), replace(request, gap=0.0, clock=request.clock.share(0.4 if form.optional.any() else 1.0))
+    )
     if best.chosen is None and best.values is None:
         return replace(best, bound=None)
 
