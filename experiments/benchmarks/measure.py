@@ -21,6 +21,9 @@ class Figure(NamedTuple):
     at_most: float | None = None
     at_least: float | None = None
     detail: str = ""
+    case: str | None = None  # these three are set for a share of the LP bound
+    limit_s: float | None = None
+    solver: str | None = None
 
     @property
     def met(self) -> bool | None:
@@ -35,7 +38,9 @@ class Figure(NamedTuple):
 
 
 def machine() -> str:
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "highspy", "pyomo", "cvxpy"))
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "highspy", "pyomo", "cvxpy")
+    )
     return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}"
 
 

@@ -5,16 +5,12 @@ from collections.abc import Iterator, Sequence
 
 from v2vopt.experiments.benchmarks.instances import instance
 from v2vopt.experiments.benchmarks.measure import Figure, timed
-from v2vopt.solvers.result import Result
+from v2vopt.experiments.benchmarks.shares import load_engine, worst_gap
 from v2vopt.solvers.solve import solve
 
 
-def worst_gap(results: Sequence[Result]) -> float:
-    """In percent; inf if one has no allocation or no bound."""
-    return 100 * max(math.inf if result.gap is None else result.gap for result in results)
-
-
 def run(seeds: Sequence[int]) -> Iterator[Figure]:
+    load_engine()
     for name, target in (("power", 0.2), ("power-continuous", 0.01)):
         problems = [instance(name, seed) for seed in seeds]
         seconds, results = zip(*(timed(solve, problem, time_limit=0.1) for problem in problems), strict=True)

@@ -1,76 +1,26 @@
-"""The constraint suite: ten models from the field, at full size. "The road" is 400 vehicles in `chain-80`."""
+"""The engine on the constraint suite, beside HiGHS, CP-SAT and SCIP."""
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 
-import numpy as np
+from v2vopt.experiments.benchmarks.cases import CASES
+from v2vopt.experiments.benchmarks.measure import Figure
+from v2vopt.experiments.benchmarks.shares import shares_of
 
-from v2vopt.experiments.benchmarks.instances import CLUSTERS, chain, sinr_db
-from v2vopt.formulations.constraints.hidden_node import HiddenNode
-from v2vopt.formulations.constraints.load import SubchannelLoad
-from v2vopt.formulations.constraints.moves import MaxMoves
-from v2vopt.formulations.constraints.rates import RateWindow
-from v2vopt.formulations.constraints.timing import Precedence
-from v2vopt.formulations.demand import Demand
-from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.rules.constraint import Constraint, LinearConstraint
-
-LOAD_CAPS = np.array([20, 30, 40, 60, 80, 90, 90])
-_EACH = np.arange(400)
-
-
-def _road(seed: int, *constraints: Constraint, demand: Demand | None = None) -> Problem:
-    return Problem.from_sinr(sinr_db(seed, 400), clusters=CLUSTERS["chain-80"], constraints=constraints, demand=demand)
-
-
-def load(seed: int) -> Problem:
-    return _road(seed, SubchannelLoad(LOAD_CAPS))
-
-
-def moves(seed: int) -> Problem:
-    return _road(seed, MaxMoves(60, _EACH % 80))
-
-
-def backhaul(seed: int) -> Problem:
-    size = 1 + _EACH % 3
-    return _road(seed, LinearConstraint(size[:, None, None], per="subframe", upper=9, name="backhaul"))
-
-
-def knapsack(seed: int) -> Problem:
-    weights = np.random.default_rng(seed + 100).integers(1, 21, (100, 100, 7))
-    return Problem.from_sinr(sinr_db(seed), constraints=[LinearConstraint(weights, upper=400, name="knapsack")])
-
-
-def hidden(seed: int) -> Problem:
-    return Problem.from_sinr(sinr_db(seed, 390, subchannels=2), clusters=chain(390, 90, 30), constraints=[HiddenNode()])
-
-
-def platoon(seed: int) -> Problem:
-    return _road(seed, *(Precedence(range(first, first + 5), min_gap=1, max_gap=5) for first in range(0, 400, 10)))
-
-
-def width(seed: int) -> Problem:
-    return _road(seed, HiddenNode(), demand=Demand(subchannels=1 + _EACH % 4))
-
-
-def qos(seed: int) -> Problem:
-    wanted = 3 * (1 + _EACH[:210] % 4)
-    return Problem.from_sinr(
-        sinr_db(seed, 210, subchannels=4),
-        clusters=CLUSTERS["junction"],
-        demand=Demand(subchannels=None, contiguous=False),
-        constraints=[HiddenNode(), RateWindow(wanted - 1.6, wanted + 1.6)],
-    )
-
-
-def periods(seed: int) -> Problem:
-    period = np.select([_EACH[:300] % 20 == 0, _EACH[:300] % 5 == 1], [20, 50], 100)
-    return Problem.from_sinr(sinr_db(seed, 300), clusters=chain(300, 60, 30), demand=Demand(period=period))
-
-
-def twice(seed: int) -> Problem:
-    return Problem.from_sinr(sinr_db(seed, 200), clusters=chain(200, 40, 20), demand=Demand(transmissions=2, within=15))
-
-
-CASES: dict[str, Callable[[int], Problem]] = {
-    case.__name__: case for case in (load, moves, backhaul, knapsack, hidden, platoon, width, qos, periods, twice)
+# Shares of the LP bound, in percent, at 0.1 s and at 5 s.
+_TARGETS = {
+    "load": (99.5, 99.85),
+    "moves": (99.5, 99.95),
+    "backhaul": (99.3, 99.75),
+    "knapsack": (99.5, 99.9),
+    "hidden": (97.0, 98.0),
+    "platoon": (98.0, 99.3),
+    "width": (98.5, 99.4),
+    "qos": (98.0, 99.3),
+    "periods": (99.0, 99.75),
+    "twice": (98.5, 99.5),
 }
+
+
+def run(seeds: Sequence[int]) -> Iterator[Figure]:
+    for name, case in CASES.items():
+        yield from shares_of(name, [case(seed) for seed in seeds], _TARGETS[name])

@@ -9,12 +9,13 @@ from v2vopt.cli import options
 from v2vopt.cli.output import echo, echo_frame
 from v2vopt.experiments.workers import dask_client
 from v2vopt.plots import paper as drawings
+from v2vopt.plots.benchmarks import shortfalls
 from v2vopt.plots.figure import saved
 from v2vopt.scenarios.files.csv_output import write_frame
 
 _FIGURES = ("figure5", "figure6", "figure7", "figure8")
 _STUDIES = ("integrality", "breaks", "fairness", "scaling")
-_SUITES = ("core", "power", "overlap", "traffic")
+_SUITES = ("core", "power", "overlap", "suite", "engine", "traffic")
 
 
 @click.command()
@@ -76,10 +77,13 @@ def reproduce(
 @click.argument("suites", nargs=-1, type=click.Choice(_SUITES))
 @click.option("--seeds", type=options.COUNT, default=5, help="Use the seeds from 1 to this.")
 @click.option("-o", "--output", type=options.PATH, help="Also write the figures to this CSV file.")
-def bench(suites: tuple[str, ...], seeds: int, output: Path | None) -> None:
+@click.option(
+    "--plot", type=options.PATH, help="Draw the shares of the LP bound, from overlap and suite, in this file."
+)
+def bench(suites: tuple[str, ...], seeds: int, output: Path | None, plot: Path | None) -> None:
     """Measure v2vopt side by side with baselines.
 
-    All suites together take about 12 minutes, and core alone about one.
+    All suites together take about half an hour, and core alone about one.
     """
     from importlib import import_module
 
@@ -87,7 +91,9 @@ def bench(suites: tuple[str, ...], seeds: int, output: Path | None) -> None:
 
     from v2vopt.experiments.benchmarks.measure import machine
 
-    options.check_outputs(None, output, None)
+    options.check_outputs(None, output, plot)
+    if plot is not None and suites and not {"overlap", "suite"} & set(suites):
+        raise click.UsageError("--plot draws the suites overlap and suite, so run one of them")
     echo(machine())
     rows = []
     for suite in suites or _SUITES:
@@ -97,3 +103,5 @@ def bench(suites: tuple[str, ...], seeds: int, output: Path | None) -> None:
             rows.append({"suite": suite, **figure._asdict(), "met": figure.met})
     if output is not None:
         write_frame(pd.DataFrame(rows), output)
+    if plot is not None:
+        saved(shortfalls(pd.DataFrame(rows)), plot)

@@ -6,7 +6,9 @@ import pytest
 
 import v2vopt as vo
 from oracles import brute_force, random_problem
-from v2vopt.experiments.benchmarks import by_hand, cp_sat, power, suite
+from v2vopt.experiments.benchmarks import by_hand, power, rivals, suite
+from v2vopt.experiments.benchmarks.cases import CASES
+from v2vopt.experiments.benchmarks.lp_bound import lp_bound
 from v2vopt.experiments.benchmarks.measure import Figure, race
 
 
@@ -16,10 +18,12 @@ def test_the_hand_written_baselines_solve_the_same_problem(name):
     assert getattr(by_hand, name)(problem.rates) == pytest.approx(brute_force(problem)[0][1])
 
 
-@pytest.mark.skipif(not cp_sat.is_installed(), reason="OR-Tools, the bench extra, is not installed")
-def test_cp_sat_solves_the_same_problem():
+@pytest.mark.parametrize("rival", rivals.RIVALS)
+def test_a_rival_solves_the_same_problem(rival):
+    if not rivals.is_installed(rival):
+        pytest.skip("the bench extra is not installed")
     problem = random_problem(2, overlap=True).replace(allowed=None)
-    assert cp_sat.sum_rates(problem, [30]) == pytest.approx([brute_force(problem)[0][1]], abs=1e-3)
+    assert rivals.objectives(rival, problem, [30]) == pytest.approx([brute_force(problem)[0][1]], abs=1e-3)
 
 
 def test_a_race_between_different_answers_is_void():
@@ -35,10 +39,31 @@ def test_bench_prints_and_saves_figures_beside_their_targets(run, monkeypatch):
     assert Path("figures.csv").read_text().splitlines()[2].endswith("False")
 
 
-@pytest.mark.parametrize(
-    ("name", "bound"),
-    [("moves", 2657.85), ("backhaul", 3307.50), ("knapsack", 799.06), ("qos", 1900.15), ("periods", 3115.16)],
-)
-def test_the_smaller_suite_cases_have_their_known_lp_bounds(name, bound):
-    result = vo.solve(suite.CASES[name](1), "lp", solver_options={"solver": "ipm", "run_crossover": "off"})
-    assert result.objective == pytest.approx(bound, abs=0.005)
+def test_bench_draws_the_shares(run, monkeypatch):
+    shares = [Figure("", share, case="load", limit_s=5, solver=name) for name, share in (("v2vopt", 99), ("SCIP", 0))]
+    monkeypatch.setattr(suite, "run", lambda seeds: shares)
+    run("bench", "suite", "--plot", "shares.svg")
+    assert "load" in Path("shares.svg").read_text()
+
+
+LP_BOUNDS = {
+    "load": 3290.80,
+    "backhaul": 3307.50,
+    "knapsack": 799.06,
+    "qos": 1900.15,
+    "periods": 3115.16,
+    "twice": 3176.12,
+    "moves": 2657.85,
+    "hidden": 2962.19,
+    "width": 6672.12,
+}
+
+
+@pytest.mark.parametrize("name", LP_BOUNDS)
+def test_the_suite_cases_have_their_known_lp_bounds(name):
+    assert lp_bound(CASES[name](1)) == pytest.approx(LP_BOUNDS[name], abs=0.005)
+
+
+def test_sifting_gives_the_lp_bound_of_timing_rows():
+    problem = vo.Problem.from_sinr(vo.paper_sinr_db(8, 30, 2), constraints=[vo.Precedence(range(6), max_gap=3)])
+    assert lp_bound(problem) == pytest.approx(vo.solve(problem, "lp").objective, rel=1e-6)
