@@ -21,7 +21,7 @@ from v2vopt.solvers.engine.shortlist import Shortlist
 # Temperatures and penalties are in units of how far a vehicle's good choices lie apart.
 _FIRST_PENALTY, _STEERING = 0.08, 5.0
 _CHAIN_TEMPERATURE, _CHAIN_PENALTY, _CHAIN_NOISE = (0.1, 0.008), 0.3, 0.07
-_MENDING_TEMPERATURE, _MENDING_PENALTY = 0.15, 6.0
+_MENDING_TEMPERATURE, _MENDING_PENALTY = 0.15, 4.0
 _ANNEALING_SECONDS, _CHAIN_SECONDS = 1.5e-8, 1.5e-7  # roughly, for a column in a sweep
 _REPAIR_MOVES = 3000  # in a slice
 _DESPAIR = 4.0  # by how much the repair's penalty grows
@@ -62,11 +62,20 @@ class LocalSearch:
             penalty, before = max(penalty, unit * now.least_penalty), progress
         return Ending(temperature, penalty)
 
-    def repair(self, listed: Shortlist, state: State, prices: Floats, ending: Ending, moves: int, clock: Clock) -> bool:
+    def repair(
+        self,
+        listed: Shortlist,
+        state: State,
+        prices: Floats,
+        ending: Ending,
+        moves: int,
+        clock: Clock,
+        despair: float = _DESPAIR,
+    ) -> bool:
         """Whether all rows came to hold. It moves the prices. Towards the end, the values count for ever less."""
         hardness = np.zeros(len(prices))
         for progress in _progress(moves // _REPAIR_MOVES + 1, clock):
-            penalty = ending.penalty * _DESPAIR ** (progress**2)
+            penalty = ending.penalty * despair ** (progress**2)
             settings = ending.temperature, penalty, _REPAIR_MOVES, self._seed()
             if not repair(listed.matrix, listed.forest, state, prices, hardness, *settings):
                 return True
@@ -77,7 +86,7 @@ class LocalSearch:
         balance(listed.matrix, listed.forest, prices, unit, 3, 1.1 if len(listed.forest.member) else 1.3)
         ending = Ending(_MENDING_TEMPERATURE * unit, _MENDING_PENALTY * unit)
         anneal(listed.matrix, listed.forest, state, prices, *ending, ending.temperature, self._seed())
-        return self.repair(listed, state, prices, ending, moves, clock)
+        return self.repair(listed, state, prices, ending, moves, clock, despair=1.0)
 
     def polish(
         self, listed: Shortlist, columns: Ints, prices: Floats, unit: float, sweeps: int | None, clock: Clock

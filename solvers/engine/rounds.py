@@ -19,6 +19,7 @@ from v2vopt.solvers.engine.packing import packing_shortage
 from v2vopt.solvers.engine.pricing import JITTER, Pricing
 from v2vopt.solvers.engine.shortlist import Shortlist
 from v2vopt.solvers.matching.graph import subframe_prices
+from v2vopt.solvers.matching.shortage import find_shortage
 
 _FIRST_SWEEPS, _GROWTH, _MOST_SWEEPS = 40, 4, 40_000
 _SWEEPS_BEFORE_PROOF = 640  # with no time limit; two rounds later while the gap is wide
@@ -28,6 +29,7 @@ _WIDTH_EXPONENT = 0.12  # a longer round looks at more of them
 _HEATING, _MOST_FAILURES = 6.0, 4
 _ANNEALING_SHARE = 0.55  # of a round's time
 _SWEEPS_PER_CHAIN_SWEEP = 25
+_CHOICES_PER_SECOND = 1.2e7  # with more than the time allows by this, prices may come too late
 _EXPLAINED_UP_TO = 50_000  # choices; the conflict in a larger form takes too long to narrow down
 
 
@@ -46,11 +48,12 @@ class Rounds:
         best, clock, pricing = self._best, self._clock, self._pricing
         best.infeasible = pricing.lowest.bound == -np.inf
         self._note_bound()
-        if self._request.gap == math.inf and not best.done:  # any allocation will do, and one may be easy to find
-            self._round(self._shortlist(_FIRST_SWEEPS), _FIRST_SWEEPS // 2, clock.share(0.5))
+        is_pressed = len(self._form.menu.value) > _CHOICES_PER_SECOND * clock.remaining and matching is None
+        if (self._request.gap == math.inf or is_pressed) and not (best.done or clock.expired):  # any allocation first
+            self._round(self._shortlist(_FIRST_SWEEPS, is_thrifty=True), _FIRST_SWEEPS // 2, clock.share(0.5))
         if matching is not None:
             pricing.adopt(subframe_prices(self._form.clusters, matching.weights, matching.subframe), matching.shadow)
-        elif not best.done:
+        elif not (best.done or clock.expired):
             watch = clock.share(0.5)
             self._failures += not pricing.start(watch)
             self._pricing_seconds = watch.elapsed
@@ -71,14 +74,13 @@ class Rounds:
         while not (best.done or clock.expired):
             # A round that would leave too little time for a longer one takes it all.
             is_last = best.chosen is not None and clock.remaining < 2.5 * _GROWTH * seconds and sweeps < _MOST_SWEEPS
-            listed = listed or self._shortlist(sweeps)
+            listed = listed or self._shortlist(sweeps, is_thrifty=self._failures > 0)
             watch = clock.share(1.0 if is_last else 0.7)
             self._round(listed, None if is_last else sweeps, watch)
             seconds = watch.elapsed
             if best.chosen is None:
                 listed = None
-            if best.chosen is None and clock.remaining > 12 * seconds:
-                self._try_to_refute(sweeps)
+                self._try_to_refute(sweeps, has_time=clock.remaining > 12 * seconds)
             if best.done or clock.expired:
                 return
 
@@ -91,10 +93,9 @@ class Rounds:
                 return
             sweeps = min(sweeps * _GROWTH, _MOST_SWEEPS)
 
-    def _shortlist(self, sweeps: int) -> Shortlist:
+    def _shortlist(self, sweeps: int, is_thrifty: bool) -> Shortlist:
         kept = [self._last] + ([] if self._best.chosen is None else [self._best.chosen.id])
         width = _WIDTH * (sweeps / _FIRST_SWEEPS) ** _WIDTH_EXPONENT * _WIDENING**self._failures
-        is_thrifty = self._failures or self._request.gap == math.inf
         quote = self._pricing.thrifty_quote() if is_thrifty else self._pricing.packing_quote()
         return self._pricing.shortlist(quote, int(min(width, _MOST_WIDTH)), *kept, jitter=self._heat * JITTER)
 
@@ -152,13 +153,14 @@ class Rounds:
     def _note_bound(self) -> None:
         self._best.tighten(self._pricing.lowest.bound, self._pricing.penalty)
 
-    def _try_to_refute(self, sweeps: int) -> None:
+    def _try_to_refute(self, sweeps: int, has_time: bool) -> None:
         """A heuristic's failure proves nothing, but it is the time to look for a proof."""
         best, form = self._best, self._form
-        if form.clusters.overlap:
+        best.reason = find_shortage(form) if sweeps == _FIRST_SWEEPS else None
+        if best.reason is None and has_time and form.clusters.overlap:
             best.reason = packing_shortage(form, self._clock.share(0.2, at_most=2e-3 * sweeps))
-            best.infeasible = best.reason is not None
-        if not best.infeasible and self._pricing.proves_infeasible():
+        best.infeasible = best.infeasible or best.reason is not None
+        if has_time and not best.infeasible and self._pricing.proves_infeasible():
             names = ", ".join(repr(family.name) for family in form.families)
             is_large = len(form.menu.value) > _EXPLAINED_UP_TO
             best.reason, best.infeasible = f"no allocation satisfies {names} together" if is_large else None, True

@@ -15,7 +15,6 @@ from v2vopt.solvers.engine.cliques import with_larger_cliques
 from v2vopt.solvers.engine.incumbent import Incumbent, Report
 from v2vopt.solvers.engine.progress import Progress
 from v2vopt.solvers.engine.threshold import raise_the_threshold
-from v2vopt.solvers.matching.shortage import find_shortage
 from v2vopt.solvers.power.worst_first import raise_the_worst
 
 _NOTICEABLE_SECONDS = 2.0
@@ -39,9 +38,6 @@ def solve_engine(form: Form, request: Request) -> Answer:
 def _solve_sum(form: Form, request: Request, report: Report) -> Answer:
     from v2vopt.solvers.engine.rounds import Rounds
 
-    shortage = find_shortage(form)
-    if shortage:
-        return Answer("infeasible", reason=shortage)
     clock = request.clock.share()  # which a proof stops
     best = Incumbent(with_larger_cliques(form), request.gap, report)
     if request.start is not None:

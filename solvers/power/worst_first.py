@@ -15,21 +15,22 @@ from v2vopt.solvers.common.answer import OPTIMALITY, Answer
 from v2vopt.solvers.common.request import Request
 
 _STEP = OPTIMALITY / 4
+_ROUGHLY = 0.1  # the gap for the first grants
 _EASED = 1 - 1e-9  # the last stage's level, so that the grants which reached it keep the budget for certain
 
 
 def raise_the_worst(form: Form, request: Request, solve_sum: Callable[[Form, Request], Answer]) -> Answer:
     """`solve_sum` solves a form with the same ids whose objective is a sum."""
-    probing = replace(request, gap=0.0, clock=request.clock.share(0.8))
-    best = solve_sum(
-        _cheapest(form, 0.0), replace(request, gap=0.0, clock=request.clock.share(0.4 if form.optional.any() else 1.0))
-    )
+    probing, must_count = replace(request, gap=0.0, clock=request.clock.share(0.8)), form.optional.any()
+    first = replace(probing, clock=request.clock.share(0.4)) if must_count else replace(request, gap=_ROUGHLY)
+    best = solve_sum(_strongest(form), first)
     if best.chosen is None and best.values is None:
         return replace(best, bound=None)
 
     ids, share = _support(best)
-    worst, served, proved = form.worst(ids, share).item(), share.sum(), best.status == "optimal"
-    while len(ids):
+    worst, served = form.worst(ids, share).item(), share.sum()
+    is_counted, proved = best.status == "optimal" or served > form.shape[0] - 1e-6, not len(ids)
+    while len(ids) and not probing.clock.expired:
         probe = solve_sum(
             _cheapest(form, worst * (1 + _STEP) + 1e-300), replace(probing, clock=probing.clock.share(0.5))
         )
@@ -40,8 +41,9 @@ def raise_the_worst(form: Form, request: Request, solve_sum: Callable[[Form, Req
             break
         best, worst, served = probe, level, share.sum()
 
-    reason = None if proved else request.clock.why_stopped
-    if best.chosen:
+    proved = proved and is_counted
+    reason = None if proved and not (best.chosen and request.clock.expired) else request.clock.why_stopped
+    if best.chosen and not request.clock.expired:
         last = solve_sum(form.at_least(worst * _EASED), replace(request, start=best.chosen.id))
         best = last if _support(last)[1].sum() > served - 1e-6 else best
         reason = reason or (None if last.status == "optimal" else last.reason or "the sum rate was not optimised")
@@ -49,6 +51,13 @@ def raise_the_worst(form: Form, request: Request, solve_sum: Callable[[Form, Req
     bound = worst * (1 + 2 * _STEP) if proved else None
     status = "optimal" if reason is None else "unknown" if chosen is None else "feasible"
     return Answer(status, chosen, bound, reason, worst if chosen is None else None, best.model, best.values)
+
+
+def _strongest(form: Form) -> Form:
+    """The linear form that prefers the grants with the highest reach, each at its least power."""
+    free = _cheapest(form, 0.0)
+    assert free.menu.score is not None
+    return free.with_menu(replace(free.menu, value=np.where(free.menu.value > -np.inf, free.menu.score, -np.inf)))
 
 
 def _cheapest(form: Form, worst: float) -> Form:
