@@ -7,6 +7,7 @@ import pytest
 import v2vopt as vo
 from oracles import allocations, random_clusters, rank
 from v2vopt.experiments.benchmarks.instances import instance
+from v2vopt.formulations.objectives import OBJECTIVES
 
 LEVELS = [10, 17, 23]
 MAX_W = 10**2.3 / 1000
@@ -136,3 +137,9 @@ def test_the_power_instance_is_proved_under_its_known_lp_bound():
     quick, proved = vo.solve(problem, gap=0.002), vo.solve(problem)
     assert proved.status == "optimal"
     assert quick.objective <= proved.objective <= quick.bound <= 693.97536
+
+
+def test_the_fair_power_solves_its_equation_at_any_price():
+    gain, price = np.geomspace(1e-3, 1e9, 50), np.geomspace(1e-90, 1e20, 40)[:, None]
+    snr = gain * OBJECTIVES["proportional_fair"].best_power(gain, price, 1.0)
+    np.testing.assert_allclose((1 + snr) * np.log1p(snr), gain / price, rtol=1e-12)
