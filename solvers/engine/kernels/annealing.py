@@ -6,8 +6,8 @@ load, as in an auction, which pushes a conflict along until it meets a free plac
 
 import numpy as np
 
+from v2vopt.formulations.support.jit import inlined, kernel
 from v2vopt.solvers.engine.kernels.arrays import Forest, Matrix
-from v2vopt.solvers.engine.kernels.jit import inlined, kernel
 from v2vopt.solvers.engine.kernels.moves import (
     LOAD,
     LOWER,

@@ -7,8 +7,8 @@ that is Sinkhorn's scaling, and in general Bregman's method. As the softmax cool
 
 import numpy as np
 
+from v2vopt.formulations.support.jit import kernel
 from v2vopt.solvers.engine.kernels.arrays import Forest, Matrix
-from v2vopt.solvers.engine.kernels.jit import kernel
 from v2vopt.solvers.engine.kernels.messages import marginals
 
 _LONGEST_STEP = 1.5  # in temperatures

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from v2vopt.formulations.support.jit import inlined, kernel
 from v2vopt.solvers.engine.kernels.arrays import Forest, Matrix
-from v2vopt.solvers.engine.kernels.jit import inlined, kernel
 from v2vopt.solvers.engine.kernels.messages import best_placement
 
 NOISE_SIZE = 1 << 13

@@ -1,4 +1,4 @@
-"""How the kernels are compiled."""
+"""How Numba kernels are compiled. It is slow to import, so a module that has kernels is imported at first use."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
