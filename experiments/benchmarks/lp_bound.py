@@ -8,7 +8,7 @@ from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Ints
 
 _PRECISION = 1e-6  # relative
-_SHORTFALL_COST = 50.0  # times the highest value, for a vehicle that the few columns cannot place
+_SHORTFALL_COST = 50.0  # times the highest value, for a row that the few columns cannot fill
 
 
 def lp_bound(problem: Problem) -> float:
@@ -25,11 +25,12 @@ def lp_bound(problem: Problem) -> float:
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("solver", "ipm")
-    highs.setOptionValue("run_crossover", "off")
+    highs.setOptionValue("run_crossover", "choose")
     highs.addRows(m, np.zeros(m), np.zeros(m), 0, [], [], [])
     highs.addCols(m, np.zeros(m), lower, upper, *_entries(-differences.tocsc()))
-    each, ones = np.arange(n), np.ones(n)
-    highs.addCols(n, _SHORTFALL_COST * cost.max() * ones, 0 * ones, np.inf * ones, n, each, each, ones)
+    slack = sparse.hstack([differences.tocsc()[:, lower > 0], -differences.tocsc()[:, upper < 0]], format="csc")
+    ones = np.ones(slack.shape[1])
+    highs.addCols(len(ones), _SHORTFALL_COST * cost.max() * ones, 0 * ones, np.inf * ones, *_entries(slack))
 
     is_listed, gain = np.zeros(len(cost), dtype=bool), cost.copy()
     while True:
@@ -40,6 +41,9 @@ def lp_bound(problem: Problem) -> float:
         highs.addCols(len(new), -cost[new], zeros, zeros + np.inf, *_entries(by_column[:, new]))
         is_listed[new] = True
         highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            assert not is_listed.all(), "the LP has no optimum"
+            continue
 
         gain = cost + by_column.T @ np.array(highs.getSolution().row_dual)
         missed = np.zeros(n)

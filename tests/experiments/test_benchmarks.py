@@ -64,6 +64,10 @@ def test_the_suite_cases_have_their_known_lp_bounds(name):
     assert lp_bound(CASES[name](1)) == pytest.approx(LP_BOUNDS[name], abs=0.005)
 
 
+def test_sifting_goes_on_until_its_columns_are_feasible():
+    assert lp_bound(CASES["moves"](2)) >= vo.solve(CASES["moves"](2)).objective - 1e-3
+
+
 def test_sifting_gives_the_lp_bound_of_timing_rows():
     problem = vo.Problem.from_sinr(vo.paper_sinr_db(8, 30, 2), constraints=[vo.Precedence(range(6), max_gap=3)])
     assert lp_bound(problem) == pytest.approx(vo.solve(problem, "lp").objective, rel=1e-6)
