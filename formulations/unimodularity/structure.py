@@ -15,7 +15,7 @@ def row_partition(matrix: sparse.csr_array) -> Mask | None:
     if (np.diff(by_column.indptr) != 2).any():
         return None
     row, sign = by_column.indices, by_column.data
-    return _two_sides(matrix.shape[0], row[::2], row[1::2], apart=sign[::2] == sign[1::2])
+    return two_sides(matrix.shape[0], row[::2], row[1::2], apart=sign[::2] == sign[1::2])
 
 
 def laminar_families(matrix: sparse.csr_array) -> Mask | None:
@@ -26,10 +26,10 @@ def laminar_families(matrix: sparse.csr_array) -> Mask | None:
         return None
     shared = (support @ support.T).tocoo()
     cross = shared.data < np.minimum(size[shared.row], size[shared.col])
-    return _two_sides(len(size), shared.row[cross], shared.col[cross], apart=np.ones(cross.sum(), dtype=bool))
+    return two_sides(len(size), shared.row[cross], shared.col[cross], apart=np.ones(cross.sum(), dtype=bool))
 
 
-def _two_sides(n: int, first: Ints, second: Ints, apart: Mask) -> Mask | None:
+def two_sides(n: int, first: Ints, second: Ints, apart: Mask) -> Mask | None:
     """Sides that put each pair apart or together, as asked. Node i + n stands for "i on the other side"."""
     ends = np.r_[first, first + n], np.r_[second + n * apart, second + n * ~apart]
     graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(2 * n, 2 * n))
