@@ -1,22 +1,25 @@
-"""Decide total unimodularity: simplify, try the structural tests, then the exact one, then sample."""
+"""`check_unimodular`: the decision for a matrix, a problem or a model, with its evidence in words."""
 
+import math
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from v2vopt.formulations.clusters import components
 from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.formulations.compiled.linear_form import LinearForm
 from v2vopt.formulations.compiled.listing import write_out
 from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.support.arrays import Ints, finite_array, listing, whole_number
+from v2vopt.formulations.support.arrays import finite_array, listing, number, whole_number
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.formulations.unimodularity import exact
-from v2vopt.formulations.unimodularity.sampling import sample_violator
-from v2vopt.formulations.unimodularity.simplify import simplify
-from v2vopt.formulations.unimodularity.structure import laminar_families, row_partition
+from v2vopt.formulations.unimodularity.blame import find_culprits, story_of
+from v2vopt.formulations.unimodularity.decide import Effort, NotTU, Proof, UndecidedError, decide
+from v2vopt.formulations.unimodularity.minimal import determinant, minimal_violator
 from v2vopt.formulations.unimodularity.verdict import Certificate, Verdict
 
 EFFORT = 200
@@ -25,45 +28,79 @@ _EVIDENCE = {
     "partition": "its {line}s split into two parts, and each {other} has two nonzeros, in different parts "
     "where their signs agree and in one where they differ (Heller-Tompkins)",
     "laminar": "its {line}s form two laminar families",
-    "exact": "every subset of its {line}s has an equitable signing (Ghouila-Houri's exact test)",
+    "network": "its {line}s are the arcs of a directed tree, and each {other} is a path in it (a network matrix)",
+    "R10": "it is R10",
 }
 
 
-def check_unimodular(subject: Any, *, formulation: str | None = None, effort: int = EFFORT) -> Verdict:
+def check_unimodular(
+    subject: Any, *, formulation: str | None = None, effort: int = EFFORT, time_limit: float | None = None
+) -> Verdict:
     """Whether every square submatrix has determinant -1, 0 or 1, with evidence either way.
 
     Args:
         subject: A dense or sparse matrix, a `Problem`, or a model from `build`.
-        formulation: For a problem, "full" (the default) or "reduced".
-        effort: How many submatrices to search for a violator where no proof applies.
+        formulation: For a problem, "full" or "reduced". The default is full for one resource a vehicle, and
+            otherwise as in `solve`. The verdict is the same, since the reduction only drops repeated columns.
+        effort: How many submatrices to search for a violator before the complete test. It changes only the time.
+        time_limit: Seconds, after which `is_tu` is None.
     """
     whole_number(effort, "effort")
+    if time_limit not in (None, math.inf):
+        number(time_limit, "time_limit", at_least=0)
     if isinstance(subject, Problem):
-        return check_form(write_out(compile_problem(subject, formulation or "full")), effort)
+        form = compile_problem(subject, formulation)
+        if formulation is None and form.menu.is_plain:
+            form = compile_problem(subject, "full")
+        return check_form(write_out(form), effort, time_limit)
     if formulation not in (None, getattr(subject, "formulation", None)):
         raise InputError("formulation= applies to a Problem; a model or a matrix is checked as it is")
     if hasattr(subject, "adapter"):  # a model, which is of a later layer
-        return check_form(subject.adapter.as_written(), effort)
-    verdict = _check(_as_matrix(subject), effort)
+        return check_form(subject.adapter.as_written(), effort, time_limit)
+    verdict = _check(_as_matrix(subject), _effort(effort, time_limit))
     if verdict.rows is None or verdict.columns is None:
         return verdict
-    return _named(verdict, [str(i) for i in verdict.rows], [str(j) for j in verdict.columns])
+    return named(verdict, [str(i) for i in verdict.rows], [str(j) for j in verdict.columns])
 
 
-def check_form(form: LinearForm, effort: int = EFFORT) -> Verdict:
+def check_form(form: LinearForm, effort: int = EFFORT, time_limit: float | None = None) -> Verdict:
+    matrix, allowed = form.matrix(), _effort(effort, time_limit)
     limits = np.concatenate([*form.limits(), *form.bounds(relax=True)[:2]])
-    verdict = _check(form.matrix(), effort)
-    # Subframes are much alike, so the first few often hold a violator that is small enough to read.
-    for subframes in (1, 2, 3):
-        if verdict.is_tu is None or len(verdict.rows or ()) > 4 * subframes:
-            columns = np.flatnonzero(form.columns.starts.subframe < subframes)
-            part = _check(verdict.matrix[:, columns], effort // 4)
-            if part.rows and len(part.rows) < len(verdict.rows or limits):
-                verdict = _violation(verdict.matrix, np.array(part.rows), columns[part.columns])
+    # Subframes are much alike, so the first few often hold a violator that is quick to find and small enough to read.
+    for subframes in (1, 3):
+        first = np.flatnonzero(form.columns.starts.subframe < subframes)
+        verdict = _check(matrix[:, first], allowed)
+        if verdict.columns is not None:
+            verdict = replace(verdict, matrix=matrix, columns=first[verdict.columns].tolist())
+            break
+    else:
+        verdict = _check(matrix, allowed)
     verdict = replace(verdict, integral_rhs=bool((limits == np.round(limits)).all()))
     if verdict.rows is None or verdict.columns is None:
-        return verdict
-    return _named(verdict, list(map(form.row_name, verdict.rows)), list(map(form.column_name, verdict.columns)))
+        return replace(verdict, _find_culprits=list) if verdict.is_tu else verdict
+    verdict = named(verdict, list(map(form.row_name, verdict.rows)), list(map(form.column_name, verdict.columns)))
+    return replace(verdict, story=story_of(form, verdict), _find_culprits=partial(_culprits, form, effort, time_limit))
+
+
+def named(verdict: Verdict, rows: list[str], columns: list[str]) -> Verdict:
+    """A verdict of False, with these names for its violator's rows and columns."""
+    if len(rows) == 1:
+        reason = f"row {rows[0]} has the coefficient {verdict.determinant:g} in column {columns[0]}"
+    else:
+        size = f"a {len(rows)} x {len(rows)} submatrix has determinant {verdict.determinant}"
+        reason = f"{size}: rows {listing(rows, 20)}; columns {listing(columns, 20)}"
+    return replace(verdict, reason=reason, row_names=rows, column_names=columns)
+
+
+def _effort(samples: int, time_limit: float | None) -> Effort:
+    return Effort(samples, perf_counter() + (math.inf if time_limit is None else time_limit))
+
+
+def _culprits(form: LinearForm, samples: int, time_limit: float | None) -> list[str] | None:
+    try:
+        return find_culprits(form, _effort(samples, time_limit))
+    except UndecidedError:
+        return None
 
 
 def _as_matrix(subject: Any) -> sparse.csr_array:
@@ -77,88 +114,44 @@ def _as_matrix(subject: Any) -> sparse.csr_array:
     return matrix
 
 
-def _named(verdict: Verdict, rows: list[str], columns: list[str]) -> Verdict:
-    if len(rows) == 1:
-        reason = f"row {rows[0]} has the coefficient {verdict.determinant:g} in column {columns[0]}"
-    else:
-        reason = f"{verdict.reason}: rows {listing(rows, 20)}; columns {listing(columns, 20)}"
-    return replace(verdict, reason=reason, row_names=rows, column_names=columns)
-
-
-def _check(matrix: sparse.csr_array, effort: int) -> Verdict:
+def _check(matrix: sparse.csr_array, effort: Effort) -> Verdict:
+    """The reason for False is left to `named`."""
     odd = np.flatnonzero(np.abs(matrix.data) != 1)
     if len(odd):
         entry = odd[(matrix.data[odd] % 1 == 0).argmax()]  # a whole number, if there is one
-        return _violation(matrix, np.searchsorted(matrix.indptr, [entry], "right") - 1, matrix.indices[[entry]])
-
-    core, rows, columns = simplify(matrix.astype(np.int8))
-    if not core.nnz:
-        return Verdict(True, "nothing is left once zero, unit and repeated rows and columns are removed", matrix)
-    certificates, undecided = [], []
-    for block, block_rows, block_columns in _blocks(core, rows, columns):
-        found = _by_structure(block, block_rows, block_columns) or _by_search(block, block_rows, block_columns, effort)
-        if isinstance(found, Certificate):
-            certificates.append(found)
-        elif found is None:
-            undecided.append(f"{block.shape[0]} x {block.shape[1]}")
-        else:
-            return _violation(matrix, *found)
-    if undecided:
-        reason = (
-            f"after simplification, a block of {listing(undecided)} has no structure that is recognised and is "
-            f"too large for the exact test; {effort} sampled submatrices held no violator (raise effort= for more)"
-        )
-        return Verdict(None, reason, matrix)
-    evidence = dict.fromkeys(_describe(certificate) for certificate in certificates)
-    reason = f"the matrix simplifies to {core.shape[0]} x {core.shape[1]}; block by block, {' or '.join(evidence)}"
+        row, value = int(np.searchsorted(matrix.indptr, entry, "right")) - 1, float(matrix.data[entry])
+        return Verdict(False, "", matrix, (), [row], [int(matrix.indices[entry])], value if value % 1 else int(value))
+    try:
+        found = decide(matrix, effort)
+        if not isinstance(found, NotTU):
+            return Verdict(True, _describe(found), matrix, found)
+        rows, columns = minimal_violator(matrix, found, effort)
+    except UndecidedError as why:
+        return Verdict(None, str(why), matrix)
     return Verdict(
-        True,
-        reason if len(certificates) > 1 else reason.replace("block by block, ", ""),
-        matrix,
-        tuple(certificates),
+        False, "", matrix, (), rows.tolist(), columns.tolist(), determinant(matrix[rows][:, columns].toarray())
     )
 
 
-def _blocks(core: sparse.csr_array, rows: Ints, columns: Ints) -> list[tuple[sparse.csr_array, Ints, Ints]]:
-    count, row_block, column_block = components(core)
-    if count == 1 or row_partition(core) is not None:
-        return [(core, rows, columns)]
-    members = [(np.flatnonzero(row_block == b), np.flatnonzero(column_block == b)) for b in range(count)]
-    return [(core[i][:, j], rows[i], columns[j]) for i, j in members]
+def _describe(proof: Proof) -> str:
+    if not proof:
+        return "nothing is left once zero, unit and repeated rows and columns are removed"
+    m, n = sum(len(own.rows) for own in proof), sum(len(own.columns) for own in proof)
+    evidence = " or ".join(dict.fromkeys(map(_evidence, proof)))
+    return f"the matrix simplifies to {m} x {n}; {'block by block, ' * (len(proof) > 1)}{evidence}"
 
 
-def _by_structure(block: sparse.csr_array, rows: Ints, columns: Ints) -> Certificate | None:
-    for kind, test in (("partition", row_partition), ("laminar", laminar_families)):
-        for transposed, lines in ((False, rows), (True, columns)):
-            side = test(sparse.csr_array(block.T) if transposed else block)
-            if side is not None:
-                parts = tuple(lines[~side].tolist()), tuple(lines[side].tolist())
-                return Certificate(kind, tuple(rows.tolist()), tuple(columns.tolist()), parts, transposed)
-    return None
-
-
-def _by_search(
-    block: sparse.csr_array, rows: Ints, columns: Ints, effort: int
-) -> Certificate | tuple[Ints, Ints] | None:
-    transposed = block.shape[0] > block.shape[1]
-    wide = sparse.csr_array(block.T) if transposed else block
-    decisive = exact.is_affordable(wide.shape)
-    found = exact.find_violator(wide.toarray()) if decisive else sample_violator(wide, effort)
-    if found is not None:
-        i, j = found[::-1] if transposed else found
-        return rows[i], columns[j]
-    return Certificate("exact", tuple(rows.tolist()), tuple(columns.tolist()), (), transposed) if decisive else None
-
-
-def _violation(matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Verdict:
-    rows, columns = np.sort(rows), np.sort(columns)
-    square = matrix[rows][:, columns].toarray()
-    determinant = float(square.item()) if (square % 1).any() else exact.determinant(square)
-    assert determinant not in (-1, 0, 1)
-    reason = f"a {len(rows)} x {len(rows)} submatrix has determinant {determinant}"
-    return Verdict(False, reason, matrix, rows=rows.tolist(), columns=columns.tolist(), determinant=determinant)
-
-
-def _describe(certificate: Certificate) -> str:
+def _evidence(certificate: Certificate) -> str:
+    if certificate.summands:
+        count = Counter(own.kind if own.summands or own.kind == "R10" else "network" for own in _tree(certificate))
+        pieces = f"{count['network']} network matrices or their transposes and {count['R10']} copies of R10"
+        return f"it is built by {count['2-sum']} 2-sums and {count['3-sum']} 3-sums from {pieces} (Seymour)"
     line, other = ("column", "row") if certificate.transposed else ("row", "column")
     return _EVIDENCE[certificate.kind].format(line=line, other=other)
+
+
+def _tree(certificate: Certificate) -> Iterator[Certificate]:
+    yield certificate
+    for summand in certificate.summands:
+        for own in summand.certificates:
+            yield from _tree(own)

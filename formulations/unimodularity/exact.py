@@ -1,4 +1,4 @@
-"""Ghouila-Houri's test, which decides any matrix with few enough rows.
+"""Ghouila-Houri's test, which finds a smallest violator in a matrix with few enough rows.
 
 A matrix is TU exactly if every subset of its rows has an *equitable* signing: one whose signed sum is
 -1, 0 or 1 in each column.
@@ -8,7 +8,7 @@ import numpy as np
 
 from v2vopt.formulations.support.arrays import Ints
 
-MAX_WORK = 2e9
+MAX_WORK = 2e7
 _VECTORISED_ROWS = 9
 
 
@@ -52,17 +52,3 @@ def _signed_sums(rows: np.ndarray) -> tuple[np.ndarray, Ints]:
         sums = np.hstack([sums - row, sums, sums + row])
         subsets = np.concatenate([subsets | 1 << bit, subsets, subsets | 1 << bit])
     return sums, subsets
-
-
-def determinant(matrix: np.ndarray) -> int:
-    """By Bareiss' elimination in Python's integers, so exact."""
-    rest = np.array([[int(entry) for entry in row] for row in matrix], dtype=object)
-    sign, pivot = 1, 1
-    while len(rest):
-        nonzero = np.flatnonzero(rest[:, 0])
-        if not len(nonzero):
-            return 0
-        if nonzero[0]:
-            rest[[0, nonzero[0]]], sign = rest[[nonzero[0], 0]], -sign
-        rest, pivot = (rest[1:, 1:] * rest[0, 0] - np.outer(rest[1:, 0], rest[0, 1:])) // pivot, rest[0, 0]
-    return sign * pivot

@@ -1,5 +1,7 @@
 """Look for a violator in a matrix too large for the exact test. Finding none proves nothing."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -12,7 +14,7 @@ _EXACT_ROWS = 12
 _SHRINK_TRIES = 30
 
 
-def sample_violator(matrix: sparse.csr_array, samples: int) -> tuple[Ints, Ints] | None:
+def sample_violator(matrix: sparse.csr_array, samples: int, check_time: Callable[[], None]) -> tuple[Ints, Ints] | None:
     """Pivot at random in up to `samples` connected submatrices of a simplified, connected matrix."""
     rng = np.random.default_rng(0)
     by_column = matrix.tocsc()
@@ -20,6 +22,7 @@ def sample_violator(matrix: sparse.csr_array, samples: int) -> tuple[Ints, Ints]
     weight = np.diff(by_column.indptr)
     fullest = np.flatnonzero(weight == weight.max())
     for sample in range(samples):
+        check_time()
         start = rng.integers(matrix.shape[1]) if sample % 2 else rng.choice(fullest)
         size = _SAMPLE_SIZES[min(sample // 8, sample // 2 % len(_SAMPLE_SIZES))]
         found = _search_rows(matrix, _walk(matrix, by_column, int(start), size, rng), rng)

@@ -1,7 +1,9 @@
 """The answer of a unimodularity check, with its evidence."""
 
 import html
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -19,8 +21,10 @@ class Certificate:
       opposite sign in the same part (Heller and Tompkins).
     - "laminar": the nonzeros of each row have one sign, and within each of the `parts` any two rows'
       supports are nested or disjoint (Edmonds).
-    - "exact": every subset of the rows was signed so that it sums to -1, 0 or 1 in each column
-      (Ghouila-Houri).
+    - "network": `tree` has a (tail, head) for each row, and these arcs form a tree. `paths` has one for each column,
+      which holds 1 or -1 in the rows that the path from its tail to its head takes forwards or backwards (Tutte).
+    - "R10": the one 5 x 5 matrix, up to pivots, signs and order, that is TU but no network in either direction.
+    - "2-sum", "3-sum": after the `pivot` if there is one, the block is that sum of its two `summands` (Seymour).
     """
 
     kind: str
@@ -28,6 +32,18 @@ class Certificate:
     columns: tuple[int, ...] = field(repr=False)
     parts: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
     transposed: bool = False
+    tree: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
+    paths: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
+    pivot: tuple[int, int] | None = field(default=None, repr=False)  # a position in the block
+    summands: tuple["Summand", ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Summand:
+    """Like a verdict of True, it has a certificate for each block that is left of its matrix after simplification."""
+
+    matrix: np.ndarray
+    certificates: tuple[Certificate, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +51,16 @@ class Verdict:
     """Whether a matrix is totally unimodular (TU).
 
     Attributes:
-        is_tu: True, False, or None if that was not decided.
+        is_tu: True, False, or None if a limit was reached.
         reason: The evidence, in words.
         matrix: The matrix that was checked. All indices refer to it.
         certificates: Where True, one for each block that is left after simplification.
-        rows, columns, determinant: Where False, a square submatrix and its exact determinant.
+        rows, columns, determinant: Where False, a square submatrix and its exact determinant. All smaller
+            submatrices of it are TU.
         row_names, column_names: The same rows and columns in the problem's terms.
         integral_rhs: Whether all right-hand sides and bounds are whole numbers; None for a bare matrix.
             Every vertex of the LP is integral if this and `is_tu` both hold.
+        story: Where a problem or a model is not TU, the vehicles, subframes and rules of the violator, in a sentence.
     """
 
     is_tu: bool | None
@@ -55,6 +73,16 @@ class Verdict:
     row_names: list[str] | None = field(default=None, repr=False)
     column_names: list[str] | None = field(default=None, repr=False)
     integral_rhs: bool | None = None
+    story: str | None = field(default=None, repr=False)
+    _find_culprits: Callable[[], list[str] | None] | None = field(default=None, repr=False)
+
+    @cached_property
+    def culprits(self) -> list[str] | None:
+        """The names of a minimal set of constraint families without which the matrix is TU.
+
+        They are found when first asked for, under the same limits. None for a bare matrix, or if a limit is reached.
+        """
+        return None if self._find_culprits is None else self._find_culprits()
 
     @property
     def submatrix(self) -> np.ndarray | None:
@@ -78,4 +106,4 @@ class Verdict:
 
     def __str__(self) -> str:
         answer = {True: "totally unimodular", False: "not totally unimodular", None: "undecided"}[self.is_tu]
-        return f"{answer}: {self.reason}"
+        return f"{answer}: {self.reason}" + (f"\n{self.story}" if self.story else "")
