@@ -20,6 +20,7 @@ from v2vopt.formulations.unimodularity.verdict import Verdict
 from v2vopt.plots.allocations import plot_allocation, plot_comparison
 from v2vopt.plots.power import plot_power_tradeoff
 from v2vopt.plots.reception import plot_reception
+from v2vopt.plots.violator import plot_violator
 from v2vopt.scenarios.files.problems.problem_files import read_problem
 from v2vopt.scenarios.files.text import InputWarning
 from v2vopt.scenarios.files.traces.schedule_files import read_schedules
@@ -32,6 +33,7 @@ from v2vopt.scenarios.radio.snapshot import Snapshot
 from v2vopt.scenarios.scheduling.schedulers import schedule
 from v2vopt.scenarios.scheduling.trace_problem import problem_from_snapshot
 from v2vopt.solvers.compare import Report, compare
+from v2vopt.solvers.counterexample import find_fractional
 from v2vopt.solvers.model import Model, build
 from v2vopt.solvers.power.interference import PowerResult, max_min_sinr, min_power_for_sinr
 from v2vopt.solvers.result import Result
@@ -73,6 +75,7 @@ __all__ = [
     "check_unimodular",
     "compare",
     "evaluate",
+    "find_fractional",
     "max_min_sinr",
     "min_power_for_sinr",
     "paper_sinr_db",
@@ -80,6 +83,7 @@ __all__ = [
     "plot_comparison",
     "plot_power_tradeoff",
     "plot_reception",
+    "plot_violator",
     "problem_from_snapshot",
     "read_problem",
     "read_schedules",

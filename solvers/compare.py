@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SAME = 1e-9
+_LEAST_CHECKING_SECONDS = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -167,7 +168,12 @@ class Report:
         return table.rename(columns={"build_seconds": "build s", "solve_seconds": "solve s"})
 
     def _findings(self) -> dict[str, str]:
-        findings = {"integrality gap": self._gap_text(), "matrix": str(self.unimodularity)}
+        verdict = self.unimodularity
+        findings = {"integrality gap": self._gap_text(), "matrix": str(verdict).partition("\n")[0]}
+        if verdict.story:
+            findings["what breaks it"] = verdict.story
+        if verdict.culprits:
+            findings["culprits"] = f"it is totally unimodular without {listing(map(repr, verdict.culprits))}"
         if self.served_gap:
             counts = f"the LP serves {self._served(self.lp):.6g} vehicles, and the ILP {self._served(self.ilp):.6g}"
             findings = {"gap in served": f"{self.served_gap:.6g}: {counts}"} | findings
@@ -210,7 +216,8 @@ def compare(
 ) -> Report:
     """Solve the LP, the ILP and, where it applies, the matching; and check total unimodularity.
 
-    The keywords are those of `solve`. The time limit is for each of the two solves.
+    The keywords are those of `solve`. The time limit is for each of the two solves, and for the check, which has at
+    least 10 s.
     """
     if not isinstance(problem, Problem | Model):
         raise InputError(f"compare() takes a Problem or a model, not a {type(problem).__name__}")
@@ -230,4 +237,5 @@ def compare(
     solved = last.prepare(nonlinear_is_fine=False)
     is_matching = solved is last.linear and graph_obstacle(form) is None
     graph = solve_form(problem, form, "graph", checked_request(None, 0.0)) if is_matching else None
-    return Report(lp, ilp, graph, check_form(solved), solved.maximise, None if shares is None else float(shares.sum()))
+    verdict = check_form(solved, time_limit=None if time_limit is None else max(time_limit, _LEAST_CHECKING_SECONDS))
+    return Report(lp, ilp, graph, verdict, solved.maximise, None if shares is None else float(shares.sum()))

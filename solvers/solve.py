@@ -50,7 +50,8 @@ def solve(
         start: For "auto": an earlier `Result`, whose vehicles are matched by id, or a subframe for each vehicle.
         solver: Another solver that Pyomo or CVXPY has installed, in place of HiGHS.
         solver_options: The solver's own options, for "ilp" and "lp".
-        progress: Whether a long "auto" solve shows its progress. By default it does on a terminal.
+        progress: Whether "auto" shows its objective, bound and gap as it goes. By default it does so on a terminal,
+            after a second. `Result.history` keeps them.
     """
     one_of(method, METHODS, "method")
     request = checked_request(time_limit, gap, seed, solver, solver_options, progress)

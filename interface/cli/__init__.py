@@ -9,6 +9,7 @@ import click
 from v2vopt.cli.experiments import bench, reproduce
 from v2vopt.cli.problems import compare, demo, solve
 from v2vopt.cli.traces import schedule
+from v2vopt.cli.verdicts import unimodular
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.text import InputWarning
 
@@ -40,7 +41,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[demo, solve, compare, schedule, reproduce, bench],
+    commands=[demo, solve, compare, unimodular, schedule, reproduce, bench],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(package_name="v2vopt")

@@ -4,10 +4,12 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 import v2vopt as vo
-from v2vopt.cli import options
+from v2vopt.cli import options, verdicts
 from v2vopt.cli.output import echo, echo_frame, echo_json, records
+from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.scenarios.files.csv_output import write_frame
 from v2vopt.scenarios.files.problems.grid_data import check_size
 from v2vopt.solvers.common.clock import TIME_LIMIT
@@ -92,15 +94,21 @@ def solve(output: Path | None, as_json: bool, plot: Path | None, method: str, se
 
 
 @click.command()
+@click.option("--plot-violator", type=options.PATH, help="Draw the submatrix that breaks total unimodularity.")
+@click.option("--counterexample", type=options.PATH, help="Look for rates with a gap, and write them to this CSV file.")
 @options.together(options.json_option, options.plot_option, options.route_options, options.problem_options)
-def compare(as_json: bool, plot: Path | None, **given: Any) -> None:
+def compare(
+    as_json: bool, plot: Path | None, plot_violator: Path | None, counterexample: Path | None, **given: Any
+) -> None:
     """Compare the LP relaxation of FILE's problem with its ILP."""
-    options.check_outputs(given["file"], None, plot)
+    options.check_outputs(given["file"], counterexample, plot)
+    options.check_outputs(given["file"], None, plot_violator)
+    if plot is not None and plot == plot_violator:
+        raise vo.InputError(f"cannot write both plots to {plot}")
     route = {name: given.pop(name) for name in _ROUTE}
     problem = options.load_problem(**given)
     report = vo.compare(problem, **route)
     if as_json:
-        keys = ("is_tu", "reason", "integral_rhs", "determinant", "row_names", "column_names")
         echo_json(
             {
                 "lp": _document(report.lp) | {"duals": report.lp.duals and dict(report.lp.duals)},
@@ -110,7 +118,7 @@ def compare(as_json: bool, plot: Path | None, **given: Any) -> None:
                 "served_gap": report.served_gap,
                 "allocations_agree": report.allocations_agree,
                 "fractional": records(report.fractional),
-                "unimodularity": {key: getattr(report.unimodularity, key) for key in keys},
+                "unimodularity": verdicts.document(report.unimodularity),
             }
         )
     else:
@@ -118,6 +126,30 @@ def compare(as_json: bool, plot: Path | None, **given: Any) -> None:
     _note_time_limit([report.lp, report.ilp], route["time_limit"])
     if plot is not None:
         vo.plot_comparison(report, plot)
+    verdicts.draw(report.unimodularity, plot_violator)
+    if counterexample is not None:
+        _write_counterexample(vo.find_fractional(problem, time_limit=route["time_limit"]), counterexample)
+
+
+def _write_counterexample(found: vo.Problem | None, path: Path) -> None:
+    """As a long table, which the commands can read again."""
+    import pandas as pd
+
+    if found is None:
+        echo(f"Note: no objective with a gap was found, so {path} was not written.", err=True)
+        return
+    if found.cost is not None or not compile_problem(found).menu.is_plain:
+        why = "it needs costs or demands, so call v2vopt.find_fractional from Python"
+        echo(f"Note: there is an objective with a gap, but {path} was not written: {why}.", err=True)
+        return
+    rows = [
+        (found.vehicles[i], found.subframe_labels[s], found.subchannel_labels[k], name, found.rates[i, s, k])
+        for name, members in zip(found.cluster_names, found.clusters, strict=True)
+        for i in members
+        for s, k in np.argwhere(found.allowed[i])
+    ]
+    write_frame(pd.DataFrame(rows, columns=["vehicle", "subframe", "subchannel", "cluster", "rate"]), path)
+    echo(f"Note: with the rates in {path} and the same constraints, the LP beats the ILP.", err=True)
 
 
 def _describe(problem: vo.Problem) -> str:

@@ -1,0 +1,90 @@
+"""Turn "not totally unimodular" into an instance whose LP beats its ILP."""
+
+import numpy as np
+
+from v2vopt.formulations.compiled.compiler import compile_problem
+from v2vopt.formulations.compiled.linear_form import LinearForm
+from v2vopt.formulations.compiled.listing import write_out
+from v2vopt.formulations.problem import Problem
+from v2vopt.formulations.support.arrays import Floats, Mask, whole_number
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.unimodularity.check import check_form
+from v2vopt.solvers.common.clock import Clock, checked_limit
+from v2vopt.solvers.solve import solve
+
+_LEAST_GAP = 1e-5  # relative; well above the solvers' tolerance
+_SPREADS = (0, 1, 4, 20)  # of the random weights, beside the violator's
+_VIOLATOR_WEIGHT = 10
+
+
+def find_fractional(
+    problem: Problem, *, attempts: int = 100, seed: int = 0, time_limit: float | None = 60
+) -> Problem | None:
+    """The same constraints, with a sum rate for which the LP strictly beats the ILP; or None if none is found.
+
+    The new problem has small whole numbers for its rates. Where the constraints depend on the rates, it keeps
+    those and has a `cost` instead. Both its LP and its ILP have been solved, to confirm the gap.
+
+    None proves that there is none only if the matrix is totally unimodular and its right-hand sides are integers.
+
+    Args:
+        attempts: How many objectives to try. They favour a violator's resources, amid more or less noise.
+        seed: For that noise.
+        time_limit: Seconds, in all.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"find_fractional() takes a Problem, not a {type(problem).__name__}")
+    whole_number(attempts, "attempts")
+    rng, clock = np.random.default_rng(whole_number(seed, "seed")), Clock(checked_limit(time_limit))
+    problem = problem.replace(objective="sum_rate", priority=None, cost=None)
+    model = write_out(compile_problem(problem, "full"))
+    verdict = check_form(model, time_limit=time_limit)
+    if verdict.is_tu and verdict.integral_rhs:
+        return None
+
+    favoured = _resources_of(model, verdict.columns or [])
+    for attempt in range(attempts):
+        if clock.expired:
+            break
+        noise = rng.integers(_SPREADS[attempt % len(_SPREADS) or (attempt > 0)] + 1, size=problem.shape)
+        if attempt % 8 == 7:  # to favour a few resources anywhere
+            noise *= rng.random(problem.shape) < 0.2
+        candidate = _restated(problem, model, noise + favoured * (_VIOLATOR_WEIGHT if attempt else 1.0))
+        lp = solve(candidate, "lp", time_limit=clock.remaining)
+        if lp.status == "infeasible":
+            break
+        if lp.status == "optimal" and not lp.is_integral and _beats_the_ilp(lp.objective, candidate, clock):
+            return candidate
+    return None
+
+
+def _resources_of(model: LinearForm, columns: list[int]) -> Mask:
+    used, favoured = model.columns.resources, np.zeros(model.source.shape, dtype=bool)
+    favoured[tuple(index[np.isin(used.choice, columns)] for index in used[1:])] = True
+    return favoured
+
+
+def _restated(problem: Problem, model: LinearForm, weights: Floats) -> Problem:
+    """With these weights as its rates if that leaves the rows as they are, and else by way of the costs."""
+    if problem.power is None:
+        plain = problem.replace(rates=weights)
+        if _has_same_rows(write_out(compile_problem(plain, "full")), model):
+            return plain
+    return problem.replace(cost=problem.rates - weights)
+
+
+def _has_same_rows(first: LinearForm, second: LinearForm) -> bool:
+    return (
+        first.shape == second.shape
+        and np.array_equal(first.columns.id, second.columns.id)
+        and np.array_equal(first.limits(), second.limits())
+        and not (first.matrix() != second.matrix()).nnz
+    )
+
+
+def _beats_the_ilp(relaxed: float | None, candidate: Problem, clock: Clock) -> bool:
+    assert relaxed is not None
+    ilp = solve(candidate, "ilp", time_limit=clock.share(0.5).remaining)
+    if ilp.status == "infeasible":
+        return True
+    return ilp.has_allocation and ilp.bound is not None and relaxed - ilp.bound > _LEAST_GAP * max(abs(relaxed), 1)
