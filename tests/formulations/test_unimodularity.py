@@ -1,4 +1,3 @@
-import itertools
 import json
 
 import numpy as np
@@ -6,57 +5,57 @@ import pytest
 from scipy import sparse
 
 import v2vopt as vo
+from certificates import confirm_tu, every_minor_is_small
 from oracles import exact_determinant
 from v2vopt.experiments.benchmarks.instances import instance
+from v2vopt.experiments.benchmarks.matrices import disguised, network, odd_cycle, spoilt, sum_of_pieces
 from v2vopt.formulations import full_matrix
-
-
-def every_minor_is_small(matrix):
-    m, n = matrix.shape
-    return all(
-        abs(np.linalg.det(matrix[np.ix_(rows, columns)])) < 1.5
-        for size in range(1, min(m, n) + 1)
-        for rows in itertools.combinations(range(m), size)
-        for columns in itertools.combinations(range(n), size)
-    )
+from v2vopt.formulations.clusters import components
+from v2vopt.formulations.unimodularity import decide, exact
+from v2vopt.formulations.unimodularity.signing import find_odd_hole
+from v2vopt.formulations.unimodularity.simplify import simplify
 
 
 def recheck(verdict):
-    """Confirm the evidence from its documented meaning alone."""
-    matrix = verdict.matrix.toarray()
-    if verdict.is_tu is False:
-        assert exact_determinant(matrix[np.ix_(verdict.rows, verdict.columns)]) == verdict.determinant
-        assert abs(verdict.determinant) > 1
-    for proof in verdict.certificates:
-        lines, others = (matrix.T, proof.rows) if proof.transposed else (matrix, proof.columns)
-        parts = [lines[np.ix_(part, others)] for part in proof.parts]
-        if proof.kind == "partition":
-            assert (np.count_nonzero(np.vstack(parts), axis=0) <= 2).all()
-            assert (parts[0].sum(axis=0) == parts[1].sum(axis=0)).all()
-        if proof.kind == "laminar":
-            for a, b in (pair for part in parts for pair in itertools.combinations(np.abs(part), 2)):
-                assert a @ b in (0, a.sum(), b.sum())
+    matrix = verdict.matrix.toarray().astype(int)
+    if verdict.is_tu:
+        confirm_tu(matrix, verdict.certificates)
+        return
+    square = matrix[np.ix_(verdict.rows, verdict.columns)]
+    assert np.linalg.det(square) == pytest.approx(verdict.determinant)
+    assert abs(verdict.determinant) == 2
+    for row in range(len(square)) if len(square) < 9 else ():
+        assert every_minor_is_small(np.delete(square, row, axis=0))
 
 
-def disguised(matrix, rng):
-    matrix = matrix * rng.choice([-1, 1], (len(matrix), 1)) * rng.choice([-1, 1], matrix.shape[1])
-    matrix = rng.permutation(rng.permutation(matrix), axis=1)
-    return matrix.T if rng.random() < 0.5 else matrix
+def kinds_in(certificates):
+    below = (kinds_in(summand.certificates) for own in certificates for summand in own.summands)
+    return {own.kind + " after a pivot" * (own.pivot is not None) for own in certificates}.union(*below)
 
 
-def test_the_published_matrices_also_in_disguise(shared):
+@pytest.fixture
+def no_shortcuts(monkeypatch):
+    """Only R10 may be searched directly, so that the decomposition has to decide."""
+    monkeypatch.setattr(exact, "is_affordable", lambda shape: max(shape) <= 5)
+    monkeypatch.setattr(decide, "sample_violator", lambda *_: None)
+
+
+def test_the_published_matrices_also_in_disguise(shared, no_shortcuts):
     cases = json.loads((shared / "tu_matrices.json").read_text())["matrices"]
     assert len(cases) == 16
     rng = np.random.default_rng(0)
     for case in cases:
         matrix = np.array(case["matrix"])
-        for variant in [matrix, matrix.T, *(disguised(matrix, rng) for _ in range(4))]:
+        for variant in [matrix, matrix.T, *(disguised(matrix, rng, pivots=0) for _ in range(4))]:
             verdict = vo.check_unimodular(variant)
             assert verdict.is_tu is case["is_tu"], case["name"]
             recheck(verdict)
 
 
-def test_random_matrices_against_every_minor():
+@pytest.mark.parametrize("shortcuts", [True, False])
+def test_random_matrices_against_every_minor(shortcuts, request):
+    if not shortcuts:
+        request.getfixturevalue("no_shortcuts")
     rng = np.random.default_rng(1)
     kinds = set()
     for _ in range(300):
@@ -65,7 +64,7 @@ def test_random_matrices_against_every_minor():
         assert verdict.is_tu is every_minor_is_small(matrix)
         recheck(verdict)
         kinds |= {proof.kind for proof in verdict.certificates}
-    assert kinds >= {"partition", "exact"}
+    assert kinds >= {"partition", "network"}
 
 
 def test_the_papers_matrix_has_a_row_partition():
@@ -81,13 +80,78 @@ def test_a_cap_on_a_band_of_subframes_is_laminar():
     recheck(verdict)
 
 
-def test_sampling_never_says_yes():
-    rng = np.random.default_rng(2)
-    ends = np.sort(rng.integers(60, size=(200, 2)))
-    intervals = (np.arange(60) >= ends[:, :1]) & (np.arange(60) <= ends[:, 1:])  # TU, by a test that is not built in
-    verdict = vo.check_unimodular(intervals, effort=10)
-    assert verdict.is_tu is None
-    assert "10 sampled" in verdict.reason
+def camion_signed(pattern, rng):
+    """Signs under which no hole gives a violator away, so that only the pattern decides."""
+    matrix = pattern.copy()
+    for _ in range(200):
+        hole = find_odd_hole(sparse.csr_array(matrix))
+        if hole is None:
+            break
+        row = max(hole[0])
+        matrix[row, rng.choice([j for j in hole[1] if matrix[row, j]])] *= -1
+    return matrix
+
+
+def test_well_signed_patterns_against_the_exact_test(no_shortcuts):
+    rng, answers = np.random.default_rng(3), []
+    while len(answers) < 100:
+        pattern = np.abs(spoilt(sum_of_pieces(8, rng, piece_rows=5), rng))[:10]
+        if components(sparse.csr_array(core := simplify(sparse.csr_array(pattern))[0]))[0] == 1:
+            matrix = camion_signed(core.toarray(), rng)
+            verdict = vo.check_unimodular(matrix)
+            assert verdict.is_tu is (exact.find_violator(matrix) is None)
+            recheck(verdict)
+            answers.append(verdict.is_tu)
+    assert 10 < sum(answers) < 90
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_networks_in_disguise(seed):
+    rng = np.random.default_rng(seed)
+    matrix = disguised(network(60, rng.integers(40, 200), rng, reach=[1, 3, None][seed % 3]), rng)
+    verdict = vo.check_unimodular(matrix.T if seed % 2 else matrix, effort=10)
+    assert verdict.is_tu
+    assert "network" in kinds_in(verdict.certificates) <= {"network", "partition", "laminar"}
+    recheck(verdict)
+
+
+def test_sums_in_disguise_and_with_one_entry_spoilt():
+    rng, kinds, broken = np.random.default_rng(4), set(), 0
+    for _ in range(12):
+        matrix = sum_of_pieces(50, rng)
+        verdict = vo.check_unimodular(disguised(matrix, rng), effort=0)
+        assert verdict.is_tu
+        recheck(verdict)
+        kinds |= kinds_in(verdict.certificates)
+        recheck(verdict := vo.check_unimodular(disguised(spoilt(matrix, rng), rng, pivots=0), effort=0))
+        broken += not verdict.is_tu
+    assert kinds >= {"2-sum", "3-sum", "3-sum after a pivot", "R10", "network"}
+    assert broken > 6
+
+
+def test_a_long_odd_cycle_is_its_own_violator():
+    ring = vo.Problem(np.ones((101, 3)), clusters=[[i, (i + 1) % 101] for i in range(101)])
+    recheck(verdict := vo.check_unimodular(ring))
+    assert (verdict.is_tu, verdict.culprits) == (False, ["half_duplex"])
+    verdict = vo.check_unimodular(odd_cycle(301))
+    assert (len(verdict.rows), verdict.determinant) == (301, 2)
+
+
+def test_only_a_limit_leaves_it_undecided():
+    verdict = vo.check_unimodular(odd_cycle(51), time_limit=0)
+    assert (verdict.is_tu, str(verdict)) == (None, "undecided: the time limit was reached")
+
+
+def test_the_culprits_are_a_minimal_set():
+    early = vo.LinearConstraint((np.arange(6) < 2)[:, None], upper=1, name="early")
+    rules = [early, vo.MaxMoves(2, range(4)), vo.Deadline(4), vo.Precedence(range(4), max_gap=2)]
+    problem = vo.Problem(np.ones((4, 6, 2)), constraints=rules)
+    assert vo.check_unimodular(problem).culprits == ["max_moves", "precedence"]
+    for kept, is_tu in (([0, 2], True), ([0, 1, 2], False), ([0, 2, 3], False)):
+        verdict = vo.check_unimodular(problem.replace(constraints=[rules[i] for i in kept]))
+        recheck(verdict)
+        assert (verdict.is_tu, verdict.culprits == []) == (is_tu, is_tu)
+    assert vo.check_unimodular(odd_cycle(3)).culprits is None
 
 
 def test_three_pairwise_overlapping_clusters_give_a_named_triangle():
@@ -96,6 +160,9 @@ def test_three_pairwise_overlapping_clusters_give_a_named_triangle():
     recheck(verdict)
     assert [name.split(",")[0] for name in verdict.row_names] == [f"half_duplex[cluster {c}" for c in range(3)]
     assert [name.split(",")[0] for name in verdict.column_names] == [f"x[vehicle {v}" for v in "abc"]
+    assert "Vehicles a, b, c in subframe 0 and the rule 'half_duplex' form an odd cycle" in str(verdict)
+    names = {text.get_text().replace("\n", " ") for text in vo.plot_violator(verdict).axes[0].texts}
+    assert names == {*verdict.row_names, *verdict.column_names}
 
 
 @pytest.mark.parametrize("name", ["junction", "chain-80", "sliding", "ring"])
