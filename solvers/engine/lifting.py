@@ -13,7 +13,7 @@ from v2vopt.solvers.engine.shortlist import UNSERVED, Shortlist
 
 _WIDTH = 24  # columns for each vehicle
 _FIRST_STRIDE = 8  # vehicles
-_MOVES_PER_VEHICLE = 200
+_MOVES_PER_VEHICLE = 400
 _MOST_FAILURES = 3
 _BARRED = 1e6  # in units
 

@@ -21,7 +21,7 @@ from v2vopt.solvers.engine.shortlist import Shortlist
 # Temperatures and penalties are in units of how far a vehicle's good choices lie apart.
 _FIRST_PENALTY, _STEERING = 0.08, 5.0
 _CHAIN_TEMPERATURE, _CHAIN_PENALTY, _CHAIN_NOISE = (0.1, 0.008), 0.3, 0.07
-_MENDING_TEMPERATURE, _MENDING_PENALTY = 0.15, 4.0
+_MENDING_TEMPERATURE, _MENDING_PENALTY = 0.09, 5.5
 _ANNEALING_SECONDS, _CHAIN_SECONDS = 1.5e-8, 1.5e-7  # roughly, for a column in a sweep
 _REPAIR_MOVES = 3000  # in a slice
 _DESPAIR = 4.0  # by how much the repair's penalty grows

@@ -73,7 +73,7 @@ class Rounds:
         listed: Shortlist | None = None
         while not (best.done or clock.expired):
             # A round that would leave too little time for a longer one takes it all.
-            is_last = best.chosen is not None and clock.remaining < 2.5 * _GROWTH * seconds and sweeps < _MOST_SWEEPS
+            is_last = clock.remaining < 2.5 * _GROWTH * seconds and sweeps < _MOST_SWEEPS
             listed = listed or self._shortlist(sweeps, is_thrifty=self._failures > 0)
             watch = clock.share(1.0 if is_last else 0.7)
             self._round(listed, None if is_last else sweeps, watch)
