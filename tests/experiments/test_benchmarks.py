@@ -10,6 +10,7 @@ from v2vopt.experiments.benchmarks import by_hand, power, rivals, suite
 from v2vopt.experiments.benchmarks.cases import CASES
 from v2vopt.experiments.benchmarks.lp_bound import lp_bound
 from v2vopt.experiments.benchmarks.measure import Figure, race
+from v2vopt.experiments.benchmarks.subframe_bound import subframe_bound
 
 
 @pytest.mark.parametrize("name", ["scipy_matching", "textbook_pyomo", "vectorised_cvxpy_ilp", "vectorised_cvxpy_lp"])
@@ -71,3 +72,14 @@ def test_sifting_goes_on_until_its_columns_are_feasible():
 def test_sifting_gives_the_lp_bound_of_timing_rows():
     problem = vo.Problem.from_sinr(vo.paper_sinr_db(8, 30, 2), constraints=[vo.Precedence(range(6), max_gap=3)])
     assert lp_bound(problem) == pytest.approx(vo.solve(problem, "lp").objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bound_by_subframes_lies_between_the_optimum_and_the_lp(seed):
+    problem = vo.Problem.from_sinr(
+        vo.paper_sinr_db(10, 5, 4, seed=seed),
+        clusters=[[0, 1, 2, 3], [0, 4, 5, 6], [0, 7, 8, 9]],
+        demand=vo.Demand(None, contiguous=False),
+        constraints=[vo.HiddenNode(), vo.RateWindow(0, 12)],
+    )
+    assert vo.solve(problem, "ilp").objective - 1e-6 <= subframe_bound(problem) <= 1.0002 * lp_bound(problem)
