@@ -48,7 +48,7 @@ def plot_violator(verdict: Verdict, path: PathLike | None = None) -> "Figure":
         text = textwrap.fill(name, _NAME_WIDTH)
         axes.text(1.09 * across, 1.09 * up, literal(text), fontsize=8.5, **sides)
     axes.set(aspect="equal", xlim=(-2.2, 2.2), ylim=(-1.4, 1.4))
-    axes.set_title(f"A {size} x {size} submatrix with determinant {verdict.determinant:g}", fontsize=11)
+    figure.suptitle(f"A {size} x {size} submatrix with determinant {verdict.determinant:g}", fontsize=11)
     axes.axis("off")
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
     return saved(figure, path)
