@@ -13,7 +13,7 @@ from v2vopt.solvers.common.clock import Clock, checked_limit
 from v2vopt.solvers.solve import solve
 
 _LEAST_GAP = 1e-5  # relative; well above the solvers' tolerance
-_SPREADS = (0, 1, 4, 20)  # of the random weights, beside the violator's
+_SPREADS = (1, 20, 4)  # of the random weights, beside the violator's
 _VIOLATOR_WEIGHT = 10
 
 
@@ -46,16 +46,21 @@ def find_fractional(
     for attempt in range(attempts):
         if clock.expired:
             break
-        noise = rng.integers(_SPREADS[attempt % len(_SPREADS) or (attempt > 0)] + 1, size=problem.shape)
-        if attempt % 8 == 7:  # to favour a few resources anywhere
-            noise *= rng.random(problem.shape) < 0.2
-        candidate = _restated(problem, model, noise + favoured * (_VIOLATOR_WEIGHT if attempt else 1.0))
+        weights = _VIOLATOR_WEIGHT * favoured + _noise(problem.shape, attempt, rng) if attempt else 1.0 * favoured
+        candidate = _restated(problem, model, weights)
         lp = solve(candidate, "lp", time_limit=clock.remaining)
         if lp.status == "infeasible":
             break
         if lp.status == "optimal" and not lp.is_integral and _beats_the_ilp(lp.objective, candidate, clock):
             return candidate
     return None
+
+
+def _noise(shape: tuple[int, int, int], attempt: int, rng: np.random.Generator) -> Floats:
+    """Every other time, all vehicles also share a liking for some subframes and subchannels, which makes caps bind."""
+    spread = _SPREADS[attempt % len(_SPREADS)]
+    shared = rng.integers(spread + 1, size=(shape[1], 1)) + rng.integers(spread + 1, size=shape[2])
+    return (rng.integers(spread + 1, size=shape) + attempt % 2 * shared).astype(float)
 
 
 def _resources_of(model: LinearForm, columns: list[int]) -> Mask:

@@ -37,7 +37,7 @@ def story_of(form: LinearForm, verdict: Verdict) -> str:
     return (
         f"{_noun('Vehicle', len(vehicles))} {labels.of('vehicle', vehicles)} in {_noun('subframe', len(subframes))} "
         f"{labels.of('subframe', subframes)} and the {_noun('rule', len(rules))} {listing(rules)} form "
-        f"{'an odd cycle' if is_cycle else 'a knot of cycles'}, on which the LP can take halves."
+        f"{'an odd cycle' if is_cycle else 'a knot of cycles'}, on which the LP may take halves."
     )
 
 

@@ -38,6 +38,9 @@ def serial():
     return vo.sweep(*SWEEP, workers=1)
 
 
+_INSIDE_THE_ENGINE = "v2vopt.solvers.engine.stages.with_larger_cliques"
+
+
 def test_the_table_is_tidy_and_every_trial_is_a_new_draw(serial):
     assert list(serial.columns[:5]) == ["vehicles", "trial", "method", "status", "objective"]
     assert len(serial) == 24
@@ -85,7 +88,7 @@ def test_a_killed_sweep_resumes_without_repeating(serial, tmp_path):
 
 
 def test_a_solve_cut_short_by_ctrl_c_is_not_recorded(monkeypatch):
-    monkeypatch.setattr("v2vopt.solvers.engine.stages.find_shortage", lambda _: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(_INSIDE_THE_ENGINE, lambda form: signal.raise_signal(signal.SIGINT) or form)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         vo.sweep(lambda rng: vo.Problem(rng.random((3, 3)), clusters=[[0, 1], [1, 2]]), workers=1)
@@ -110,7 +113,7 @@ def test_a_trial_that_catches_ctrl_c_is_not_recorded(inside, tmp_path, monkeypat
     def run():
         return vo.sweep(overlapping, methods={"own": method}, workers=1, checkpoint=tmp_path / "c")
 
-    monkeypatch.setattr("v2vopt.solvers.engine.stages.find_shortage", press)
+    monkeypatch.setattr(_INSIDE_THE_ENGINE, lambda form: press() or form)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.raises(KeyboardInterrupt):
         run()
