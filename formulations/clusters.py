@@ -70,7 +70,12 @@ def incidence_matrix(groups: Sequence[Ints], size: int) -> sparse.csr_array:
     return sparse.csr_array((ones, np.concatenate(groups), starts), shape=(len(groups), size))
 
 
+def bipartite_graph(matrix: sparse.sparray) -> sparse.csr_array:
+    """Its nodes are the rows and then the columns, and its edges are the nonzeros."""
+    return sparse.block_array([[None, matrix], [matrix.T, None]], format="csr")
+
+
 def components(matrix: sparse.sparray) -> tuple[int, Ints, Ints]:
     """The blocks of a matrix that no nonzero joins: their count, each row's block and each column's."""
-    count, label = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]), directed=False)
+    count, label = connected_components(bipartite_graph(matrix), directed=False)
     return count, label[: matrix.shape[0]], label[matrix.shape[0] :]

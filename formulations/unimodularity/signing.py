@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
+from v2vopt.formulations.clusters import bipartite_graph
 from v2vopt.formulations.support.arrays import Ints
 from v2vopt.formulations.support.jit import kernel
 
@@ -14,7 +15,7 @@ def find_odd_hole(matrix: sparse.csr_array) -> tuple[Ints, Ints] | None:
     if m > matrix.shape[1]:
         found = find_odd_hole(sparse.csr_array(matrix.T))
         return found and (found[1], found[0])
-    graph = sparse.block_array([[None, matrix], [matrix.T, None]], format="csr")
+    graph = bipartite_graph(matrix)
     order = breadth_first_order(abs(graph), 0, return_predecessors=False)
     arrays = (array.astype(np.int64) for array in (graph.indptr, graph.indices, graph.data, order[order < m]))
     hole = _add_rows(*arrays)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from v2vopt.formulations.clusters import bipartite_graph
 from v2vopt.formulations.support.arrays import Ints, Mask
 
 
@@ -68,7 +69,7 @@ def _factors(block: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
 def _sign_for_sum(block: np.ndarray, a: np.ndarray, c: np.ndarray) -> int:
     """A shortest path from a row of a to a column of c closes a hole in the summand, which must be singular."""
     m = len(block)
-    graph = sparse.block_array([[None, sparse.csr_array(block)], [sparse.csr_array(block.T), None]], format="csr")
+    graph = bipartite_graph(sparse.csr_array(block))
     distance, parent, _ = dijkstra(abs(graph), indices=np.flatnonzero(a), min_only=True, return_predecessors=True)
     node = m + min(np.flatnonzero(c), key=lambda column: distance[m + column])
     sign = -int(c[node - m])

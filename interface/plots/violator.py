@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
+from v2vopt.formulations.clusters import bipartite_graph
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.formulations.unimodularity.verdict import Verdict
@@ -25,7 +26,7 @@ def plot_violator(verdict: Verdict, path: PathLike | None = None) -> "Figure":
         raise InputError("there is no violator to draw: that needs a verdict whose is_tu is False")
     square = sparse.coo_array(verdict.submatrix)
     size = square.shape[0]
-    order = depth_first_order(abs(sparse.block_array([[None, square], [square.T, None]])), 0)[0]
+    order = depth_first_order(abs(bipartite_graph(square)), 0)[0]
     angle = np.pi / 2 - np.pi * np.argsort(order) / size
     x, y = np.cos(angle), np.sin(angle)
 
