@@ -8,7 +8,7 @@ from scipy import sparse
 
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.problems.matrix_table import read_matrix
-from v2vopt.scenarios.files.tables import MAX_BYTES, Table
+from v2vopt.scenarios.files.tables import Table, check_file_size
 from v2vopt.scenarios.files.text import reading
 
 
@@ -22,8 +22,7 @@ class NamedMatrix(NamedTuple):
 def read_constraint_matrix(path: Path, **table_options: str | None) -> NamedMatrix:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     with reading(path):
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"the file is larger than the limit of {MAX_BYTES >> 30} GiB")
+        check_file_size(path)
         if suffix in (".lp", ".mps"):
             return _from_model(path)
         try:

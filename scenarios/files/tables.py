@@ -171,6 +171,11 @@ class Table:
         return (found or names)[0]
 
 
+def check_file_size(path: Path) -> None:
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"the file is larger than the limit of {MAX_BYTES >> 30} GiB")
+
+
 class _Unparsable(InputError):
     pass
 

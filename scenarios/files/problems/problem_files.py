@@ -16,7 +16,7 @@ from v2vopt.scenarios.files.problems.array_files import array_format, read_array
 from v2vopt.scenarios.files.problems.grid_data import QUANTITIES, GridData, split_subchannels
 from v2vopt.scenarios.files.problems.matrix_table import read_matrix
 from v2vopt.scenarios.files.problems.vehicle_columns import overridden_by
-from v2vopt.scenarios.files.tables import MAX_BYTES, Table
+from v2vopt.scenarios.files.tables import Table, check_file_size
 from v2vopt.scenarios.files.text import reading
 
 
@@ -47,8 +47,7 @@ def read_problem(
     if subchannels is not None:
         whole_number(subchannels, "subchannels", at_least=1)
     with reading(path):
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"the file is larger than the limit of {MAX_BYTES >> 30} GiB")
+        check_file_size(path)
         kind = array_format(path)
         if kind is not None:
             if sheet or encoding or decimal:
