@@ -14,7 +14,7 @@ from v2vopt.formulations.demand import Demand
 from v2vopt.formulations.power import PowerControl
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.rules.constraint import Constraint, LinearConstraint, SparseConstraint
-from v2vopt.formulations.support.errors import InputError, NoAllocationError
+from v2vopt.formulations.support.errors import InputError, InputWarning, NoAllocationError
 from v2vopt.formulations.unimodularity.check import check_unimodular
 from v2vopt.formulations.unimodularity.verdict import Verdict
 from v2vopt.plots.allocations import plot_allocation, plot_comparison
@@ -22,7 +22,6 @@ from v2vopt.plots.power import plot_power_tradeoff
 from v2vopt.plots.reception import plot_reception
 from v2vopt.plots.violator import plot_violator
 from v2vopt.scenarios.files.problems.problem_files import read_problem
-from v2vopt.scenarios.files.text import InputWarning
 from v2vopt.scenarios.files.traces.schedule_files import read_schedules
 from v2vopt.scenarios.files.traces.trace_files import read_snapshot, read_trace, sample_trace
 from v2vopt.scenarios.radio.channel import Channel

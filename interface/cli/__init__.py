@@ -10,8 +10,7 @@ from v2vopt.cli.experiments import bench, reproduce
 from v2vopt.cli.problems import compare, demo, solve
 from v2vopt.cli.traces import schedule
 from v2vopt.cli.verdicts import unimodular
-from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.text import InputWarning
+from v2vopt.formulations.support.errors import InputError, InputWarning
 
 __all__ = ["main"]
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.problems.matrix_table import read_matrix
-from v2vopt.scenarios.files.tables import Table, check_file_size
+from v2vopt.scenarios.files.tables.table import Table, check_file_size
 from v2vopt.scenarios.files.text import reading
 
 

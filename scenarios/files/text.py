@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -11,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.errors import InputError, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,14 +18,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-
-
-class InputWarning(UserWarning):
-    """A file was read, but on an assumption that its owner should check."""
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 @contextmanager

@@ -12,10 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from v2vopt.formulations.support.arrays import listing, real_array
-from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.problems.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values
-from v2vopt.scenarios.files.tables import heading
-from v2vopt.scenarios.files.text import warn
+from v2vopt.scenarios.files.tables.table import heading
 
 _COMPANIONS = ("allowed", "vehicles", "cluster")
 _MAT_CONTAINERS = ("cell", "struct", "object", "function", "opaque", "unknown")

@@ -6,7 +6,7 @@ from typing import Any
 
 from v2vopt.formulations.support.arrays import Floats
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.tables import heading
+from v2vopt.scenarios.files.tables.table import heading
 
 MAX_ENTRIES = 50_000_000
 

@@ -7,8 +7,7 @@ from collections.abc import Collection
 import numpy as np
 
 from v2vopt.formulations.support.arrays import Floats, Ints, listing
-from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.numbers import parse_index, parse_number
+from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.problems.grid_data import (
     MAX_ENTRIES,
     QUANTITIES,
@@ -18,8 +17,8 @@ from v2vopt.scenarios.files.problems.grid_data import (
     refuse_summary,
 )
 from v2vopt.scenarios.files.problems.vehicle_columns import HEADINGS, VehicleColumns
-from v2vopt.scenarios.files.tables import RESOURCE_HEADINGS, Table, warn_of_lookalikes
-from v2vopt.scenarios.files.text import warn
+from v2vopt.scenarios.files.tables.numbers import parse_index, parse_number
+from v2vopt.scenarios.files.tables.table import RESOURCE_HEADINGS, Table, warn_of_lookalikes
 
 NAMES = {**RESOURCE_HEADINGS, "cluster": ("cluster", "clusters", "clusterid"), **QUANTITIES, **HEADINGS}
 REQUIRED = ("vehicle", "subframe")

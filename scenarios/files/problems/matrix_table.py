@@ -7,11 +7,10 @@ from itertools import islice
 import numpy as np
 
 from v2vopt.formulations.support.arrays import listing
-from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.numbers import is_number, parse_number
+from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.problems.grid_data import QUANTITIES, VALUES_FLAG, GridData, check_size, refuse_summary
-from v2vopt.scenarios.files.tables import HEAD_ROWS, RESOURCE_HEADINGS, VEHICLE_HEADINGS, Row, Table, heading
-from v2vopt.scenarios.files.text import warn
+from v2vopt.scenarios.files.tables.numbers import is_number, parse_number
+from v2vopt.scenarios.files.tables.table import HEAD_ROWS, RESOURCE_HEADINGS, VEHICLE_HEADINGS, Row, Table, heading
 
 _LEAST_COUNTED = 5  # fewer whole numbers may count up by chance
 _LONG_HEADINGS = {

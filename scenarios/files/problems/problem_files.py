@@ -16,7 +16,7 @@ from v2vopt.scenarios.files.problems.array_files import array_format, read_array
 from v2vopt.scenarios.files.problems.grid_data import QUANTITIES, GridData, split_subchannels
 from v2vopt.scenarios.files.problems.matrix_table import read_matrix
 from v2vopt.scenarios.files.problems.vehicle_columns import overridden_by
-from v2vopt.scenarios.files.tables import Table, check_file_size
+from v2vopt.scenarios.files.tables.table import Table, check_file_size
 from v2vopt.scenarios.files.text import reading
 
 

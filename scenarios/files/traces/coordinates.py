@@ -7,8 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from v2vopt.formulations.support.arrays import Floats
-from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.text import warn
+from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.traces.trace_steps import RawStep
 from v2vopt.scenarios.radio.snapshot import Snapshot
 

@@ -8,8 +8,8 @@ from v2vopt.formulations.support.arrays import frozen
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.csv_output import from_text
-from v2vopt.scenarios.files.numbers import parse_index
-from v2vopt.scenarios.files.tables import RESOURCE_HEADINGS, Table
+from v2vopt.scenarios.files.tables.numbers import parse_index
+from v2vopt.scenarios.files.tables.table import RESOURCE_HEADINGS, Table
 from v2vopt.scenarios.files.text import reading
 from v2vopt.scenarios.files.traces.trace_steps import parse_time
 from v2vopt.scenarios.files.traces.trace_tables import TIME_HEADINGS

@@ -9,11 +9,11 @@ from typing import Any
 from v2vopt.formulations.support.arrays import number, one_of
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.tables import Table
+from v2vopt.scenarios.files.tables.table import Table
 from v2vopt.scenarios.files.text import first_bytes, reading
 from v2vopt.scenarios.files.traces import trace_tables
 from v2vopt.scenarios.files.traces.coordinates import COORDINATES, in_metres
-from v2vopt.scenarios.files.traces.fcd_xml import is_xml, xml_steps
+from v2vopt.scenarios.files.traces.formats.sumo_xml import is_xml, xml_steps
 from v2vopt.scenarios.radio.snapshot import Snapshot
 
 _SAME_TIME_S = 1e-6

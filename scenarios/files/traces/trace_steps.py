@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.numbers import is_number, parse_number
+from v2vopt.scenarios.files.tables.numbers import is_number, parse_number
 
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:[.,]\d*)?)")
 _DOTTED, _SLASHED = re.compile(r"^(\d\d)\.(\d\d)\.(\d{4})"), re.compile(r"^(\d{4})/(\d\d)/")

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from contextlib import closing
 from itertools import groupby, islice
 
-from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.csv_output import from_text
-from v2vopt.scenarios.files.numbers import is_number, parse_number
-from v2vopt.scenarios.files.tables import HEAD_ROWS, VEHICLE_HEADINGS, Header, Table, heading
-from v2vopt.scenarios.files.text import warn
+from v2vopt.scenarios.files.tables.numbers import is_number, parse_number
+from v2vopt.scenarios.files.tables.table import HEAD_ROWS, VEHICLE_HEADINGS, Header, Table, heading
 from v2vopt.scenarios.files.traces.trace_steps import RawStep, parse_time
 from v2vopt.scenarios.radio.snapshot import check_vehicle_count
 

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from v2vopt.formulations.support.arrays import listing
-from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.numbers import decimal_mark
-from v2vopt.scenarios.files.text import first_bytes, open_text, warn
+from v2vopt.formulations.support.errors import InputError, warn
+from v2vopt.scenarios.files.tables.numbers import decimal_mark
+from v2vopt.scenarios.files.text import first_bytes, open_text
 
 MAX_BYTES = 2**30
 _MAX_LINE = 2**24

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.parsers import expat
 
-from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.numbers import parse_number
-from v2vopt.scenarios.files.text import open_bytes, open_text, warn
+from v2vopt.formulations.support.errors import InputError, warn
+from v2vopt.scenarios.files.tables.numbers import parse_number
+from v2vopt.scenarios.files.text import open_bytes, open_text
 from v2vopt.scenarios.files.traces.trace_steps import RawStep, parse_time
 from v2vopt.scenarios.radio.snapshot import check_vehicle_count
 

@@ -1,0 +1,1 @@
+"""One short file for each format of trace. `registry.py` lists them."""
