@@ -8,30 +8,40 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from v2vopt.formulations.support.arrays import Ints, indices, listing
+from v2vopt.formulations.support.arrays import Ints, listing
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.vehicles import vehicle_indices
 
-ClustersLike = Iterable[Iterable[int]] | Mapping[Hashable, Iterable[int]]
+ClustersLike = Iterable[Iterable[Hashable]] | Mapping[Hashable, Iterable[Hashable]]
 
 
-def parse_clusters(clusters: ClustersLike | None, vehicles: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
+class Members(tuple[int, ...]):
+    """A cluster's vehicles by index, where it is known that no id is meant."""
+
+
+def parse_clusters(clusters: ClustersLike | None, vehicles: Sequence[Hashable]) -> dict[Hashable, Members]:
     """Each cluster's members, by its name."""
     n = len(vehicles)
     if clusters is None:
-        return {0: tuple(range(n))}
+        return {0: Members(range(n))}
     if not isinstance(clusters, Iterable):
-        raise InputError("clusters must be a list of lists of vehicle indices, such as [[0, 1], [2, 3]]")
-    named = clusters if isinstance(clusters, Mapping) else dict(enumerate(clusters))
+        raise InputError("clusters must be a list of lists of vehicles, such as [[0, 1], [2, 3]]")
+    named = dict(clusters.items() if isinstance(clusters, Mapping) else enumerate(clusters))
+    for name, cluster in named.items():
+        if not isinstance(cluster, Iterable) or isinstance(cluster, str):
+            raise InputError(f"cluster {name} is {cluster!r}, but must be a list of vehicle indices or ids")
+
+    # All clusters at once, so that their integers are either all indices or all ids.
+    groups = [list(cluster) for cluster in named.values()]
+    ids = tuple(range(n)) if all(isinstance(cluster, Members) for cluster in named.values()) else vehicles
+    everyone = vehicle_indices([item for group in groups for item in group], ids, "clusters")
     covered = np.zeros(n, dtype=bool)
     members = {}
-    for name, cluster in named.items():
-        if not isinstance(cluster, Iterable):
-            raise InputError(f"cluster {name} is {cluster!r}, but must be a list of vehicle indices")
-        group = indices(cluster, n, f"cluster {name}")
+    for name, group in zip(named, np.split(everyone, np.cumsum(list(map(len, groups)), dtype=int)), strict=False):
         if len(np.unique(group)) < len(group):
-            raise InputError(f"cluster {name} lists vehicle {np.bincount(group).argmax()} twice")
+            raise InputError(f"cluster {name} lists vehicle {vehicles[int(np.bincount(group).argmax())]} twice")
         covered[group] = True
-        members[name] = tuple(group.tolist())
+        members[name] = Members(group.tolist())
     if not covered.all():
         missing = listing(vehicles[i] for i in np.flatnonzero(~covered).tolist())
         raise InputError(f"these vehicles are in no cluster: {missing}. A lone vehicle is a cluster of one.")

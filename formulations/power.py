@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from v2vopt.formulations.support.arrays import Floats, finite_array, number
-from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.errors import InputError, warn
+
+_MOST_WATTS = 2.0  # 33 dBm, the most that a vehicle may radiate
+_IN_DBM = "Convert with 10 log10(watts) + 30, so that 0.2 W is 23 dBm."
 
 
 def watts(dbm: ArrayLike) -> Floats:
@@ -33,6 +36,8 @@ class PowerControl:
     def __post_init__(self) -> None:
         if abs(number(self.max_dbm, "max_dbm")) > 200:
             raise InputError(f"max_dbm is {self.max_dbm:g}; it is in dBm, where 23 means 0.2 W")
+        if 0 < self.max_dbm < 1:
+            warn(f"max_dbm is {self.max_dbm:g}, and looks like watts. {_IN_DBM}")
         number(self.price, "the price of power", at_least=0)
         if self.budget_w is not None:
             number(self.budget_w, "budget_w", above=0)
@@ -41,7 +46,9 @@ class PowerControl:
             if not len(levels):
                 raise InputError("levels_dbm is empty; use None for continuous power")
             if levels[-1] > self.max_dbm:
-                raise InputError(f"the level {levels[-1]:g} dBm is above max_dbm = {self.max_dbm:g}")
+                raise InputError(f"the level {levels[-1]:g} dBm is above max_dbm = {self.max_dbm:g}; both are in dBm")
+            if levels[0] >= 0 and 0 < levels[-1] <= _MOST_WATTS < self.max_dbm:
+                warn(f"levels_dbm are all between 0 and {levels[-1]:g}, and look like watts. {_IN_DBM}")
             object.__setattr__(self, "levels_dbm", tuple(levels.tolist()))
 
     @property

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from v2vopt.formulations.clusters import ClustersLike, parse_clusters
+from v2vopt.formulations.clusters import ClustersLike, Members, parse_clusters
 from v2vopt.formulations.demand import Demand, group_by_need
 from v2vopt.formulations.latex import write_latex
 from v2vopt.formulations.objectives import OBJECTIVES
@@ -17,7 +17,9 @@ from v2vopt.formulations.power import PowerControl
 from v2vopt.formulations.rules.blocks import Block, DenseBlock, blocks_for, on_grid
 from v2vopt.formulations.rules.constraint import Constraint
 from v2vopt.formulations.rules.names import OWN_FAMILIES, unused_name
+from v2vopt.formulations.slips import check_labels, check_shape
 from v2vopt.formulations.support.arrays import (
+    AXES,
     Floats,
     Mask,
     ReadOnly,
@@ -28,12 +30,13 @@ from v2vopt.formulations.support.arrays import (
     real_array,
     require_finite,
 )
-from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.errors import InputError, warn
 
 OVERLOADS = ("infeasible", "best_effort")
 BANDWIDTH_HZ = 0.9e6
 ONE_EACH = Demand()
 _MAX_PRIORITY = 1e100
+_LEAST_BANDWIDTH_HZ = 15e3  # one subcarrier
 _MAX_SINR_DB = 300.0
 
 
@@ -46,7 +49,7 @@ class Problem(ReadOnly):
         vehicles: An id for each vehicle. The default is its index.
         allowed: False where a vehicle may not use a resource; the rate there is ignored and may be NaN.
             It broadcasts to the rates, and [vehicle, subframe] covers all subchannels.
-        clusters: Lists of vehicle indices, or a dict of them by name. They may overlap.
+        clusters: Lists of vehicles, by index or by id, or a dict of them by name. They may overlap.
             The default is one cluster of everyone.
         constraints: `LinearConstraint`s and built-in constraints.
         objective: "sum_rate", "max_min", "proportional_fair" or "min_power".
@@ -68,7 +71,7 @@ class Problem(ReadOnly):
     sinr_db: Floats | None
     bandwidth_hz: float | None
     power: PowerControl | None
-    _clusters: dict[Hashable, tuple[int, ...]]
+    _clusters: dict[Hashable, Members]
     _is_flat: bool  # it was given as [vehicle, subframe], which is then how a cost is read
     demand: Demand = ONE_EACH
     priority: Floats | None = None
@@ -113,6 +116,7 @@ class Problem(ReadOnly):
             priority=None if priority is None else _priority(priority, ids, objective),
             cost=None if cost is None else _cost(cost, grid.shape, mask, is_flat),
         )
+        check_shape(grid.shape, max(map(len, self._clusters.values())))
         self._check_objective(blocks_of(self))
 
     @classmethod
@@ -129,6 +133,8 @@ class Problem(ReadOnly):
         With `power`, the SINR is the one measured at `power.max_dbm`.
         """
         bandwidth_hz = number(bandwidth_hz, "bandwidth_hz", above=0)
+        if bandwidth_hz < _LEAST_BANDWIDTH_HZ:
+            warn(f"bandwidth_hz is {bandwidth_hz:g} Hz. If you mean MHz, write {bandwidth_hz:g}e6")
         if power is not None and not isinstance(power, PowerControl):
             raise InputError(f"power must be a PowerControl, not {power!r}")
         sinr, keywords["allowed"] = _grid(sinr_db, keywords.get("allowed"), "sinr_db")
@@ -175,9 +181,10 @@ class Problem(ReadOnly):
             raise InputError("power and bandwidth_hz need the SINR: make the problem with Problem.from_sinr")
         return Problem(changes.pop("rates", self.rates), **(keywords | changes))
 
-    def with_constraints(self, *constraints: Constraint) -> "Problem":
-        """A new problem with these constraints as well as the present ones."""
-        return self.replace(constraints=self.constraints + constraints)
+    def with_constraints(self, *constraints: Constraint | Iterable[Constraint]) -> "Problem":
+        """A new problem with these constraints, or lists of them, as well as the present ones."""
+        added = (constraint for given in constraints for constraint in _constraints(given))
+        return self.replace(constraints=(*self.constraints, *added))
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -247,6 +254,8 @@ def mask_of(problem: Problem) -> Mask | None:
 
 def _grid(values: ArrayLike, allowed: ArrayLike | None, name: str) -> tuple[Floats, Mask | None]:
     """The values as a read-only 3-D array that is 0 where not allowed, and the mask if there is one."""
+    if not isinstance(values, np.ndarray):
+        check_labels(values, name)
     grid = real_array(values, name)
     if grid.ndim not in (2, 3) or grid.size == 0:
         raise InputError(
@@ -292,7 +301,9 @@ def _labels(labels: Iterable[Hashable] | None, size: int, name: str) -> tuple[Ha
     except TypeError:
         raise InputError(f"{name} must be a list of names or numbers") from None
     if len(items) != size:
-        raise InputError(f"{name} has {len(items)} entries, but the rates have {size}")
+        raise InputError(
+            f"{name} has {len(items)} entries, but the rates have {size}. Their axes are {', '.join(AXES)}"
+        )
     if len(counts) < size:
         raise InputError(f"{name} holds {counts.most_common(1)[0][0]!r} more than once")
     return items
@@ -335,7 +346,7 @@ def _cost(cost: ArrayLike, shape: Any, allowed: Mask | None, is_flat: bool) -> F
     return given[..., :1] if (given == given[..., :1]).all() else given
 
 
-def _constraints(constraints: Iterable[Constraint]) -> tuple[Constraint, ...]:
+def _constraints(constraints: Constraint | Iterable[Constraint]) -> tuple[Constraint, ...]:
     items = tuple(constraints) if isinstance(constraints, Iterable) else (constraints,)
     for item in items:
         if not isinstance(item, Constraint):

@@ -1,6 +1,6 @@
 """What the built-in constraints share: how they read their arguments.
 
-`vehicles` takes indices, or ids where those are text. None means every vehicle.
+`vehicles` takes indices or ids, as `vehicle_indices` explains. None means every vehicle.
 """
 
 from collections.abc import Iterable
@@ -14,6 +14,7 @@ from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.rules.constraint import Constraint
 from v2vopt.formulations.support.arrays import Floats, Ints, indices, real_array, require_finite
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.vehicles import vehicle_indices
 
 Vehicles = int | str | Iterable[int | str] | None
 Indices = int | Iterable[int] | None
@@ -31,12 +32,7 @@ class BuiltIn(Constraint):
         if vehicles is None:
             return np.arange(problem.shape[0])
         items = vehicles if isinstance(vehicles, tuple) else (vehicles,)
-        position: dict[Any, int] = {name: i for i, name in enumerate(problem.vehicles) if isinstance(name, str)}
-        for item in items:
-            if isinstance(item, str) and item not in position:
-                raise InputError(f"{self.name}: no vehicle has the id {item!r}")
-        found = [position[item] if isinstance(item, str) else item for item in items]
-        return indices(found, problem.shape[0], f"vehicles of {self.name!r}")
+        return vehicle_indices(items, problem.vehicles, f"vehicles of {self.name!r}")
 
     def _axis(self, chosen: Indices, size: int, axis: str) -> Ints:
         return np.arange(size) if chosen is None else indices(chosen, size, f"{axis} of {self.name!r}")

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from v2vopt.cli.output import echo
 from v2vopt.formulations.constraints.hidden_node import HiddenNode
 from v2vopt.formulations.constraints.rates import MinRate, RateWindow
 from v2vopt.formulations.objectives import OBJECTIVES
@@ -16,8 +17,8 @@ from v2vopt.formulations.rules.constraint import Constraint
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.plots.figure import check_plot_path
 from v2vopt.scenarios.files.csv_output import check_table_path
-from v2vopt.scenarios.files.problems.grid_data import QUANTITIES
-from v2vopt.scenarios.files.problems.problem_files import read_problem
+from v2vopt.scenarios.files.problems.grid_data import FASTEST, QUANTITIES
+from v2vopt.scenarios.files.problems.problem_files import read_and_describe
 from v2vopt.solvers.backends.registry import BACKENDS
 
 PATH = click.Path(path_type=Path)
@@ -58,6 +59,29 @@ def _each(name: str, words: dict[str, Any], kind: Callable[[str], Any] = int) ->
     return parse
 
 
+def _columns(_: click.Context, __: click.Parameter, text: str | None) -> list[str | None] | dict[str, str] | None:
+    if text is None:
+        return None
+    items = [item.strip() for item in text.split(",")]
+    pairs = [item.partition("=") for item in items]
+    if all(sign for _, sign, _ in pairs):
+        return {name.strip(): title.strip() for name, _, title in pairs}
+    if "=" in text:
+        raise click.BadParameter("give either names in order, as in id,time,x,y, or headings, as in id=track,time=t")
+    return [None if item.lower() in ("", "-", "_", "none") else item for item in items]
+
+
+columns_option = click.option(
+    "--columns",
+    callback=_columns,
+    metavar="NAMES",
+    help="What the columns hold: in order, with _ to skip one (id,_,time,...), or by heading (id=track,...).",
+)
+id_column_option = click.option(
+    "--id-column/--no-id-column",
+    default=None,
+    help="Whether a matrix's first column holds ids, where that is in doubt.",
+)
 output_option = click.option("-o", "--output", type=PATH, help="Write the schedule to this CSV file.")
 plot_option = click.option("--plot", type=PATH, help="Save a plot as .png, .pdf or .svg.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -83,7 +107,14 @@ problem_options = together(
         type=click.Choice(list(QUANTITIES)),
         help="What the numbers are, if the file does not say.",
     ),
-    click.option("--subchannels", type=COUNT, help="Adjacent columns of a matrix that make one subframe."),
+    click.option("--subchannels", type=COUNT, help="Into how many subchannels a matrix's columns divide."),
+    click.option(
+        "--fastest",
+        type=click.Choice(FASTEST),
+        help="What changes from one column of a matrix to the next. Default: subchannel. MATLAB's reshape: subframe.",
+    ),
+    id_column_option,
+    columns_option,
     table_options,
     click.option("--bandwidth-hz", type=float, help="Bandwidth that turns SINR into rate. Default: 0.9e6."),
     click.option("--objective", type=click.Choice(list(OBJECTIVES)), default="sum_rate"),
@@ -131,7 +162,10 @@ def load_problem(
     constraints: list[Constraint] = [] if min_rate is None else [MinRate(min_rate)]
     if max_rate is not None:
         constraints = [RateWindow(-math.inf if min_rate is None else min_rate, max_rate)]
-    return read_problem(file, constraints=constraints + [HiddenNode()] * hidden_node, demand=demand, **given)
+    constraints += [HiddenNode()] * hidden_node
+    problem, understood = read_and_describe(file, constraints=constraints, demand=demand, **given)
+    echo(f"Read {file.name}: {understood}; {problem.shape[0]:,} vehicles", err=True)
+    return problem
 
 
 def check_outputs(source: Path | None, table: Path | None, plot: Path | None) -> None:

@@ -65,7 +65,7 @@ def solve(output: Path | None, as_json: bool, plot: Path | None, method: str, se
     """Allocate resources to the vehicles in FILE.
 
     FILE is a table with the columns vehicle, subframe, subchannel, then sinr_db or rate, and optionally
-    cluster (CSV, TSV or xlsx); a matrix with one row for each vehicle; or a .npy, .npz or .mat file.
+    cluster (CSV, TSV, xlsx or Parquet); a matrix with one row for each vehicle; or a .npy, .npz or .mat file.
     """
     options.check_outputs(given["file"], output, plot)
     route = {name: given.pop(name) for name in _ROUTE}

@@ -18,8 +18,8 @@ _KEYS = ("is_tu", "reason", "integral_rhs", "determinant", "row_names", "column_
 @click.command()
 @click.argument("file", type=options.PATH)
 @click.option("--time-limit", type=click.FloatRange(min=0), default=60, help="Seconds.")
-@options.together(options.json_option, options.plot_option, options.table_options)
-def unimodular(file: Path, time_limit: float, as_json: bool, plot: Path | None, **table_options: str | None) -> None:
+@options.together(options.json_option, options.plot_option, options.id_column_option, options.table_options)
+def unimodular(file: Path, time_limit: float, as_json: bool, plot: Path | None, **table_options: Any) -> None:
     """Decide whether the matrix in FILE is totally unimodular.
 
     FILE is a table of numbers (CSV, TSV, spaces or xlsx), a .npy or .mtx file, or a model in .lp or .mps format.

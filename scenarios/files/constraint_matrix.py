@@ -1,14 +1,15 @@
 """A bare constraint matrix from a file: a table of numbers, a .npy, Matrix Market, or a model in LP or MPS format."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.scenarios.files.kinds import check_file_size
 from v2vopt.scenarios.files.problems.matrix_table import read_matrix
-from v2vopt.scenarios.files.tables.table import Table, check_file_size
+from v2vopt.scenarios.files.tables.table import Table
 from v2vopt.scenarios.files.text import reading
 
 
@@ -19,7 +20,7 @@ class NamedMatrix(NamedTuple):
     integral_rhs: bool | None = None
 
 
-def read_constraint_matrix(path: Path, **table_options: str | None) -> NamedMatrix:
+def read_constraint_matrix(path: Path, id_column: bool | None = None, **table_options: Any) -> NamedMatrix:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     with reading(path):
         check_file_size(path)
@@ -34,7 +35,7 @@ def read_constraint_matrix(path: Path, **table_options: str | None) -> NamedMatr
                 return NamedMatrix(mmread(path))
         except (ValueError, EOFError) as error:
             raise InputError(f"this is not a readable {suffix} file ({error})") from None
-        data = read_matrix(Table(path, {}, ("no header has this",), **table_options), "rate")
+        data = read_matrix(Table(path, [], **table_options), "rate", id_column)
         return NamedMatrix(data.values, data.keywords.get("vehicles"))
 
 

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from v2vopt.formulations.support.errors import InputError, warn
 
@@ -21,10 +21,11 @@ _MARKS = (
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
+def reading(origin: Path | Any) -> Iterator[None]:
     """Name the file in every error, and turn what goes wrong in reading it into an `InputError`."""
+    path = origin if isinstance(origin, Path) else "the data frame"
     try:
-        if path.exists() and not path.is_file():
+        if isinstance(path, Path) and path.exists() and not path.is_file():
             raise InputError("it is a folder, not a file" if path.is_dir() else "it is not a regular file")
         yield
     except InputError as error:
@@ -66,6 +67,17 @@ def open_text(path: Path, encoding: str | None = None) -> IO[str]:
     if "\0" in head.decode(encoding, "ignore").rstrip("\0"):
         raise InputError("this is not a text file, nor any other format that v2vopt reads")
     return io.TextIOWrapper(open_bytes(path), encoding, errors, newline="")
+
+
+def is_utf8(path: Path) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with open_bytes(path) as file:
+        try:
+            while block := file.read(1 << 20):
+                decoder.decode(block)
+        except UnicodeError:
+            return False
+    return True
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from v2vopt.formulations.clusters import Members
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Ints, number, whole_number
 from v2vopt.formulations.support.errors import InputError
@@ -54,7 +55,8 @@ def problem_from_snapshot(
     neighbours = [np.array(near) for near in KDTree(positions).query_ball_point(positions, range_m, return_sorted=True)]
     sinr = _sinr(positions, neighbours, subframe, subchannel, (subframes, subchannels), channel, range_m, seed)
     boost = getattr(keywords.get("power"), "max_dbm", channel.tx_dbm) - channel.tx_dbm
-    defaults: dict[str, Any] = {"vehicles": snapshot.vehicles, "clusters": range_cliques(positions, neighbours)}
+    clusters = list(map(Members, range_cliques(positions, neighbours)))
+    defaults: dict[str, Any] = {"vehicles": snapshot.vehicles, "clusters": clusters}
     return Problem.from_sinr(10 * np.log10(sinr) + boost, **(defaults | keywords))
 
 

@@ -4,44 +4,30 @@ import math
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from scipy import sparse
 
+from v2vopt.formulations.clusters import Members
 from v2vopt.formulations.support.arrays import listing, real_array
 from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.problems.grid_data import MAX_ENTRIES, QUANTITIES, GridData, check_size, choose_values
-from v2vopt.scenarios.files.tables.table import heading
+from v2vopt.scenarios.files.problems.matlab_file import MatlabFile
+from v2vopt.scenarios.files.tables.cells import cell_text
+from v2vopt.scenarios.files.tables.headings import heading
 
 _COMPANIONS = ("allowed", "vehicles", "cluster")
-_MAT_CONTAINERS = ("cell", "struct", "object", "function", "opaque", "unknown")
 
 Shapes = dict[str, tuple[int, ...]]
 
 
-def array_format(path: Path) -> str | None:
-    with path.open("rb") as file:
-        magic = file.read(10)
-    if magic.startswith(b"\x93NUMPY"):
-        return "npy"
-    if magic.startswith(b"MATLAB ") and magic[7:8].isdigit():
-        return "mat"
-    if magic.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(path) as archive:
-            return "npz" if all(name.endswith(".npy") for name in archive.namelist()) else None
-    suffix = path.suffix.lower()[1:]
-    return suffix if suffix in ("npy", "npz", "mat") else None
-
-
 def read_arrays(path: Path, kind: str, wanted: str | None) -> GridData:
-    from scipy.io.matlab import MatReadError
-
+    if kind == "mat":
+        variables = MatlabFile(path)
+        return _assemble(variables.shapes, variables.load, wanted, variables.not_numbers)
     try:
-        if kind == "mat":
-            return _read_mat(path, wanted)
         if kind == "npy":
             with path.open("rb") as file:
                 shape = _npy_shape(file)
@@ -51,7 +37,7 @@ def read_arrays(path: Path, kind: str, wanted: str | None) -> GridData:
             return _assemble(shapes, lambda name: np.lib.format.read_array(archive.open(f"{name}.npy")), wanted)
     except InputError:
         raise
-    except (ValueError, TypeError, IndexError, MatReadError, zlib.error, tokenize.TokenError) as error:
+    except (ValueError, TypeError, IndexError, zlib.error, tokenize.TokenError) as error:
         raise InputError(f"this is not a readable .{kind} file ({error})") from None
 
 
@@ -66,53 +52,62 @@ def _npy_shape(file: IO[bytes]) -> tuple[int, ...]:
     return shape
 
 
-def _read_mat(path: Path, wanted: str | None) -> GridData:
-    from scipy.io import loadmat, whosmat
-
-    with path.open("rb") as file:
-        try:
-            listed = whosmat(file)
-        except NotImplementedError:
-            raise InputError("this is a MATLAB 7.3 (HDF5) file; save it with save(name, '-v7')") from None
-        containers = [name for name, _, kind in listed if kind in _MAT_CONTAINERS]
-        if containers:
-            warn(f"cell arrays and structures are not read: {listing(containers)}")
-
-        def load(name: str) -> Any:
-            value = loadmat(file, variable_names=[name], spmatrix=False)[name]
-            return value.toarray() if sparse.issparse(value) else value
-
-        return _assemble({name: shape for name, shape, _ in listed if name not in containers}, load, wanted)
-
-
-def _assemble(shapes: Shapes, load: Callable[[str], Any], wanted: str | None) -> GridData:
+def _assemble(
+    shapes: Shapes, load: Callable[[str], Any], wanted: str | None, not_numbers: Collection[str] = ()
+) -> GridData:
     companions = {heading(name).replace("clusters", "cluster"): name for name in shapes}
     companions = {key: companions[key] for key in _COMPANIONS if key in companions}
-    named = {quantity: name for name in shapes for quantity, words in QUANTITIES.items() if heading(name) in words}
-    others = [name for name in shapes if name not in (*companions.values(), *named.values())]
+    numeric = [name for name in shapes if name not in (*companions.values(), *not_numbers)]
+    named = {quantity: name for name in numeric for quantity, words in QUANTITIES.items() if heading(name) in words}
+    others = [name for name in numeric if name not in named.values()]
     grids = [name for name in others if len(shapes[name]) > 1 and math.prod(shapes[name]) > 1]
+    unread = [name for name in shapes if name in not_numbers and name not in companions.values()]
+    if unread and not (named or grids):
+        raise InputError(f"found no array of numbers; structures, cells and objects are not read: {listing(unread)}")
     name, quantity = choose_values(named, grids or others, wanted, "array")
     for used in (name, *companions.values()):
         check_size(shapes[used])
-    if set(others) - {name}:
-        warn(f"these arrays are not used: {listing(other for other in others if other != name)}")
+    if unused := [other for other in (*others, *unread) if other != name]:
+        warn(f"these arrays are not used: {listing(unused)}")
 
-    data = GridData(real_array(load(name), name), quantity)
+    data = GridData(real_array(load(name), name), quantity, f"the array {name}")
     if "allowed" in companions:
         data.keywords["allowed"] = load(companions["allowed"])
     if "vehicles" in companions:
-        data.keywords["vehicles"] = _labels(load(companions["vehicles"]))
+        data.keywords["vehicles"] = [label for cell in _cells(load(companions["vehicles"])) for label in cell]
     if "cluster" in companions:
-        labels = _labels(load(companions["cluster"]))
-        if (len(labels),) != data.values.shape[:1]:
-            raise InputError(f"{companions['cluster']} must hold one cluster name or number for each vehicle")
-        clusters = data.keywords["clusters"] = {}
-        for vehicle, label in enumerate(labels):
-            clusters.setdefault(label, []).append(vehicle)
+        cells = _cells(load(companions["cluster"]))
+        data.keywords["clusters"] = _clusters(cells, companions["cluster"], data)
     return data
 
 
-def _labels(values: np.ndarray) -> list[str]:
-    if values.dtype.kind == "f" and np.isfinite(values).all() and not (values % 1).any():
-        values = values.astype(np.int64)
-    return [label.strip() for label in values.astype(str).ravel().tolist()]
+def _cells(values: Any) -> list[list[str]]:
+    """Each entry's contents as text. Only the entry of a cell array can hold several things."""
+    entries = np.asarray(values).ravel(order="F")
+    cells = [np.asarray(entry).ravel().tolist() for entry in entries]
+    return [[cell_text(np.asarray(item).item()) for item in cell] for cell in cells]
+
+
+def _clusters(cells: list[list[str]], name: str, data: GridData) -> dict[str, Members]:
+    """From a label for each vehicle; or from MATLAB's {[1 2], [2 3]}, with each cluster's vehicles counted from 1."""
+    n = len(np.atleast_1d(data.values))
+    place = {str(number + 1): number for number in range(n)}
+    place |= {
+        vehicle: number for number, vehicle in enumerate(data.keywords.get("vehicles", ())) if vehicle not in place
+    }
+    lists_vehicles = {place.get(item) for cell in cells for item in cell} == set(range(n))
+    if lists_vehicles and len(cells) == n and max(map(len, cells)) > 1:
+        warn(f"{name} was read as each cluster's vehicles; if it holds each vehicle's clusters, write those as text")
+    if lists_vehicles and (len(cells) != n or max(map(len, cells)) > 1):
+        return {str(number + 1): Members(place[item] for item in cell) for number, cell in enumerate(cells)}
+
+    if len(cells) != n or not all(cell and all(cell) for cell in cells):
+        raise InputError(
+            f"{name} must hold a cluster name or number for each of the {n} vehicles, or be a cell array with each "
+            "cluster's vehicles, counted from 1"
+        )
+    clusters: dict[str, list[int]] = {}
+    for vehicle, cell in enumerate(cells):
+        for label in cell:
+            clusters.setdefault(label, []).append(vehicle)
+    return {label: Members(members) for label, members in clusters.items()}

@@ -6,9 +6,10 @@ from typing import Any
 
 from v2vopt.formulations.support.arrays import Floats
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.tables.table import heading
+from v2vopt.scenarios.files.tables.headings import heading
 
 MAX_ENTRIES = 50_000_000
+FASTEST = ("subchannel", "subframe")
 
 # The headings and variable names that say what their numbers are.
 QUANTITIES = {
@@ -25,6 +26,7 @@ VALUES_FLAG = "--values sinr_db, --values sinr_linear or --values rate (values= 
 class GridData:
     values: Floats
     quantity: str
+    understood: str  # what held the values
     keywords: dict[str, Any] = field(default_factory=dict)  # for `Problem`
 
 
@@ -60,12 +62,14 @@ def choose_values(named: dict[str, Any], unnamed: list[Any], wanted: str | None,
     return unnamed[0], wanted
 
 
-def split_subchannels(values: Floats, subchannels: int | None) -> Floats:
-    """A matrix's columns run through the subchannels of the first subframe, then of the second, and so on."""
+def split_subchannels(values: Floats, subchannels: int | None, fastest: str | None) -> Floats:
+    """By default a matrix's columns run through the subchannels of the first subframe, then of the second, and so on."""
     if subchannels is None or (values.ndim == 3 and values.shape[2] == subchannels):
         return values
     if values.ndim != 2:
         raise InputError(f"--subchannels is {subchannels}, but the data have the shape {values.shape}")
     if values.shape[1] % subchannels:
         raise InputError(f"{values.shape[1]} columns do not divide into subframes of --subchannels {subchannels}")
+    if fastest == "subframe":
+        return values.reshape(len(values), subchannels, -1).swapaxes(1, 2)
     return values.reshape(len(values), -1, subchannels)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from v2vopt.formulations.clusters import Members
 from v2vopt.formulations.support.arrays import Floats, Ints, listing
 from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.problems.grid_data import (
@@ -17,20 +18,27 @@ from v2vopt.scenarios.files.problems.grid_data import (
     refuse_summary,
 )
 from v2vopt.scenarios.files.problems.vehicle_columns import HEADINGS, VehicleColumns
+from v2vopt.scenarios.files.tables.headings import RESOURCE_HEADINGS, Layout, is_index_heading, warn_of_lookalikes
 from v2vopt.scenarios.files.tables.numbers import parse_index, parse_number
-from v2vopt.scenarios.files.tables.table import RESOURCE_HEADINGS, Table, warn_of_lookalikes
+from v2vopt.scenarios.files.tables.table import Table
 
-NAMES = {**RESOURCE_HEADINGS, "cluster": ("cluster", "clusters", "clusterid"), **QUANTITIES, **HEADINGS}
-REQUIRED = ("vehicle", "subframe")
+LAYOUT = Layout(
+    {**RESOURCE_HEADINGS, "cluster": ("cluster", "clusters", "clusterid"), **QUANTITIES, **HEADINGS},
+    required=("vehicle", "subframe"),
+)
+_TOO_MANY_ROWS = f"there are more rows than the limit of {MAX_ENTRIES:,}"
+_MAX_UNLISTED = 500_000  # resources beyond the number of rows
 
 
 def read_long_table(table: Table, wanted: str | None, overridden: Collection[str]) -> GridData:
     """The `overridden` columns about vehicles are not read."""
+    if (table.source.row_count or 0) > MAX_ENTRIES:
+        raise InputError(_TOO_MANY_ROWS)
     column, quantity = _value_column(table, wanted)
     assert table.header is not None
     at, title = table.header.position, table.header.cells[column]
     numeric = [column, *(at[name] for name in HEADINGS if name in at and name not in overridden)]
-    decimal = table.decimal_mark(table.body(), lambda cells: [cells[i] for i in numeric])
+    decimal = table.decimal_mark((row, cells[i]) for row, cells in table.body() for i in numeric)
     own_columns = VehicleColumns(at, decimal, overridden)
     vehicles: dict[str, int] = {}
     groups: dict[str, int] = {}
@@ -53,7 +61,7 @@ def read_long_table(table: Table, wanted: str | None, overridden: Collection[str
             )
         )
         if len(values) > MAX_ENTRIES:
-            raise InputError(f"there are more rows than the limit of {MAX_ENTRIES:,}")
+            raise InputError(_TOO_MANY_ROWS)
     if not values:
         raise InputError("there are no rows under the header")
     refuse_summary(name, row)
@@ -63,6 +71,7 @@ def read_long_table(table: Table, wanted: str | None, overridden: Collection[str
     rows, vehicle, subframes, subchannels, membership = np.asarray(keys).reshape(-1, 5).T
     labels = [range(min(axis.min(), 1), axis.max() + 1) for axis in (subframes, subchannels)]
     shape = (len(vehicles), *map(len, labels))
+    _refuse_a_far_resource(shape, rows, {"subframe": subframes, "subchannel": subchannels})
     check_size(shape)
     cell = np.ravel_multi_index((vehicle, subframes - labels[0].start, subchannels - labels[1].start), shape)
     _refuse_duplicates(cell, membership, np.asarray(values), rows)
@@ -75,18 +84,29 @@ def read_long_table(table: Table, wanted: str | None, overridden: Collection[str
         "subchannel_labels": labels[1],
         "clusters": _clusters(list(groups), membership, vehicle) if "cluster" in at else None,
     }
-    return GridData(grid, quantity, keywords | own_columns.keywords(list(vehicles)))
+    used = listing(table.header.cells[index] for index in sorted({*at.values(), column}))
+    return GridData(grid, quantity, f"a table with the columns {used}", keywords | own_columns.keywords(list(vehicles)))
 
 
 def _value_column(table: Table, wanted: str | None) -> tuple[int, str]:
     assert table.header is not None
     cells, at = table.header.cells, table.header.position
-    others = [cell for i, cell in enumerate(cells) if cell and i not in at.values()]
+    others = [cell for i, cell in enumerate(cells) if cell and i not in at.values() and not is_index_heading(cell)]
     title, quantity = choose_values({q: cells[at[q]] for q in QUANTITIES if q in at}, others, wanted, "column")
     ignored = [cell for cell in others if cell != title]
     if ignored:
         warn(f"these columns are not used: {listing(ignored)}")
     return cells.index(title), quantity
+
+
+def _refuse_a_far_resource(shape: tuple[int, ...], rows: Ints, axes: dict[str, Ints]) -> None:
+    """Every resource up to the highest number gets a place, so a time stamp in its stead would take gigabytes."""
+    if shape[1] * shape[2] > len(rows) + _MAX_UNLISTED:
+        name, numbers = max(axes.items(), key=lambda axis: axis[1].max())
+        raise InputError(
+            f"row {rows[numbers.argmax()]}: the {name} is {numbers.max():,}, so the table would leave out more resources "
+            f"than the limit of {_MAX_UNLISTED:,}, within the limit of {MAX_ENTRIES:,} entries; count each {name} from 0 or 1"
+        )
 
 
 def _refuse_duplicates(cell: Ints, group: Ints, values: Floats, rows: Ints) -> None:
@@ -100,9 +120,9 @@ def _refuse_duplicates(cell: Ints, group: Ints, values: Floats, rows: Ints) -> N
         raise InputError(f"row {rows[b]} duplicates the vehicle, subframe and subchannel of row {rows[a]}{hint}")
 
 
-def _clusters(cells: list[str], group: Ints, vehicle: Ints) -> dict[str, list[int]]:
+def _clusters(cells: list[str], group: Ints, vehicle: Ints) -> dict[str, Members]:
     clusters: dict[str, set[int]] = {}
     for index, member in np.unique([group, vehicle], axis=1).T.tolist():
         for name in filter(None, map(str.strip, re.split("[;|]", cells[index]))):
             clusters.setdefault(name, set()).add(member)
-    return {name: sorted(members) for name, members in clusters.items()}
+    return {name: Members(sorted(members)) for name, members in clusters.items()}

@@ -2,15 +2,16 @@
 
 from array import array
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
 from v2vopt.formulations.support.arrays import listing
 from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.problems.grid_data import QUANTITIES, VALUES_FLAG, GridData, check_size, refuse_summary
+from v2vopt.scenarios.files.tables.cells import Row, counts_from
+from v2vopt.scenarios.files.tables.headings import RESOURCE_HEADINGS, VEHICLE_HEADINGS, heading, is_index_heading
 from v2vopt.scenarios.files.tables.numbers import is_number, parse_number
-from v2vopt.scenarios.files.tables.table import HEAD_ROWS, RESOURCE_HEADINGS, VEHICLE_HEADINGS, Row, Table, heading
+from v2vopt.scenarios.files.tables.table import Table
 
 _LEAST_COUNTED = 5  # fewer whole numbers may count up by chance
 _LONG_HEADINGS = {
@@ -20,21 +21,25 @@ _LONG_HEADINGS = {
 } | {"sinr", "snr", "slot", "value"}
 
 
-def read_matrix(table: Table, wanted: str | None) -> GridData:
-    head = list(islice(table.rows(), HEAD_ROWS))
+def read_matrix(table: Table, wanted: str | None, id_column: bool | None = None) -> GridData:
+    head = table.head()
     if not head:
         raise InputError("the file is empty")
-    top, margin, has_ids = _layout(head)
+    top, margin, has_ids = _layout(head, table.source.has_header)
     if wanted is None:
         raise InputError(
             "found no header with the columns vehicle, subframe, subchannel and sinr_db or rate. If this is a "
-            f"plain matrix, say whether it holds dB or rates with {VALUES_FLAG}"
+            f"plain matrix, say whether it holds dB or rates with {VALUES_FLAG}; if not, name its columns with --columns"
         )
+    if id_column is not None:
+        has_ids = id_column
+    elif has_ids is None:
+        has_ids = _starts_with_an_index([_trimmed(cells)[margin:] for row, cells in head if row >= top])
 
     def body() -> Iterator[Row]:
         return ((row, _trimmed(cells)[margin:]) for row, cells in table.rows() if row >= top)
 
-    decimal = table.decimal_mark(body(), lambda cells: cells[has_ids:])
+    decimal = table.decimal_mark((row, cell) for row, cells in body() for cell in cells[has_ids:])
     ids: dict[str, int] = {}
     values, width = array("d"), len(next(body())[1])
     for count, (row, cells) in enumerate(body(), start=1):
@@ -50,39 +55,78 @@ def read_matrix(table: Table, wanted: str | None) -> GridData:
         values.extend(parse_number(cells[j], decimal, row, f"column {j + margin + 1}") for j in range(has_ids, width))
     if ids:
         refuse_summary(*next(reversed(ids.items())))
-    return GridData(np.asarray(values).reshape(-1, width - has_ids), wanted, {"vehicles": list(ids)} if has_ids else {})
+    if width == has_ids:
+        raise InputError("there is nothing beside the column of ids")
+    understood = "a matrix" + " with ids in its first column" * has_ids
+    grid = np.asarray(values).reshape(-1, width - has_ids)
+    return GridData(grid, wanted, understood, {"vehicles": list(ids)} if has_ids else {})
 
 
 def _trimmed(cells: list[str]) -> list[str]:
     return cells[: max(j for j, cell in enumerate(cells) if cell) + 1]
 
 
-def _layout(head: list[Row]) -> tuple[int, int, bool]:
-    """The first row of data, how many blank columns lie left of it, and whether its first column holds ids."""
+def _layout(head: list[Row], has_header: bool) -> tuple[int, int, bool | None]:
+    """The first row of data, how many blank columns lie left of it, and whether its first column holds ids.
+
+    That is None if no heading says so, and the column holds numbers.
+    """
     margin = min(next(j for j, cell in enumerate(cells) if cell) for _, cells in head)
     rows = [(row, _trimmed(cells)[margin:]) for row, cells in head]
     width = len(rows[-1][1])
     is_data = [any(map(is_number, cells)) and (is_number(cells[0]) or 2 * len(cells) > width) for _, cells in rows]
+    is_data[0] &= not has_header
     if not any(is_data):
         raise InputError("found neither a header with vehicle and subframe columns, nor rows of numbers")
     start = is_data.index(True)
-    start += _numbers_the_columns(rows[start], [cells for _, cells in rows[start + 1 :]])
+    start += not has_header and _numbers_the_columns(rows[start], [cells for _, cells in rows[start + 1 :]])
     for row, cells in rows[:start]:
         words = [heading(cell) for cell in cells]
+        if any(map(is_index_heading, cells[1:])):
+            raise InputError(f"row {row}: the table has been saved with pandas' index twice; delete one of the two")
         if len(cells) > 1 and (_LONG_HEADINGS & set(words) or {*VEHICLE_HEADINGS, "cluster"} & set(words[1:])):
             raise InputError(
                 f"row {row}: a table needs columns headed vehicle and subframe, and a matrix one column for each "
-                f"resource after its ids; this has {listing(cells)}"
+                f"resource after its ids; this has {listing(cells)}. Name them with --columns vehicle=HEADING,..."
             )
-    labelled = start > 0 and len(rows[start - 1][1]) == width and _heads_ids(rows[start - 1][1])
-    named = not any(is_number(cells[0]) for _, cells in rows[start:])
-    return rows[start][0], margin, (labelled or named) and width > 1
+    header = rows[start - 1][1] if start > 0 and len(rows[start - 1][1]) == width else None
+    is_text = not any(is_number(cells[0]) for _, cells in rows[start:])
+    if width > 1 and (is_text or (header is not None and _heads_ids(header))):
+        return rows[start][0], margin, True
+    is_settled = width == 1 or (header is not None and all(_has_digit(cell) for cell in header))
+    return rows[start][0], margin, False if is_settled else None
+
+
+def _has_digit(cell: str) -> bool:
+    return any(map(str.isdigit, cell))
 
 
 def _heads_ids(header: list[str]) -> bool:
-    """Whether the first heading is blank, names vehicles, or lacks the number that all the others have."""
-    numbered = [any(map(str.isdigit, cell)) for cell in header]
-    return heading(header[0]) in ("", *VEHICLE_HEADINGS) or (not numbered[0] and all(numbered[1:]))
+    """Whether the first heading is blank, names vehicles or an index, or lacks the number that all the others have."""
+    first, *others = header
+    is_odd_one = not _has_digit(first) and all(map(_has_digit, others))
+    return heading(first) in ("", *VEHICLE_HEADINGS) or is_index_heading(first) or is_odd_one
+
+
+def _starts_with_an_index(rows: list[list[str]]) -> bool:
+    """Whether the first column labels the rows: it counts them, or alone is written without decimals."""
+    first = [cells[0] for cells in rows]
+    if len(rows) < 2 or not all(map(str.isdecimal, first)) or len(set(first)) < len(first):
+        return False
+    from_zero = counts_from(first, 0)
+    counts = from_zero or counts_from(first, 1)
+    stands_out = not any(cell.lstrip("-").isdecimal() for cells in rows for cell in cells[1:])
+    is_long = len(rows) >= _LEAST_COUNTED
+    if ((counts or stands_out) and is_long) or (counts and stands_out and (from_zero or len(rows) > 2)):
+        warn(
+            "the first column was read as the vehicles' ids; if it holds values, pass --no-id-column (id_column=False)"
+        )
+        return True
+    if from_zero and len(rows) > 2:
+        raise InputError("the first column counts the rows; pass --id-column or --no-id-column (id_column= in Python)")
+    if (counts or stands_out) and len(rows) > 2:
+        warn("the first column was read as values; if it holds the vehicles' ids, pass --id-column (id_column=True)")
+    return False
 
 
 def _numbers_the_columns(first: Row, later: list[list[str]]) -> bool:
@@ -90,11 +134,11 @@ def _numbers_the_columns(first: Row, later: list[list[str]]) -> bool:
     row, cells = first
     if not later:
         return False
-    if cells[0] and heading(cells[0]) in VEHICLE_HEADINGS:
+    if heading(cells[0]) in VEHICLE_HEADINGS or is_index_heading(cells[0]):
         return True
     skip = not is_number(cells[0])
     count = len(cells) - skip
-    if count < 2 or not any(cells[skip:] == [str(base + j) for j in range(count)] for base in (0, 1)):
+    if count < 2 or not any(counts_from(cells[skip:], base) for base in (0, 1)):
         return False
     if not cells[0]:
         return True

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,64 +10,106 @@ from v2vopt.formulations.demand import Demand
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import one_of, whole_number
 from v2vopt.formulations.support.atomic import PathLike
-from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.errors import InputError, warn
+from v2vopt.scenarios.files.kinds import ARRAY_KINDS, check_file_size, kind_of
 from v2vopt.scenarios.files.problems import long_table
-from v2vopt.scenarios.files.problems.array_files import array_format, read_arrays
-from v2vopt.scenarios.files.problems.grid_data import QUANTITIES, GridData, split_subchannels
+from v2vopt.scenarios.files.problems.array_files import read_arrays
+from v2vopt.scenarios.files.problems.grid_data import FASTEST, QUANTITIES, GridData, split_subchannels
 from v2vopt.scenarios.files.problems.matrix_table import read_matrix
 from v2vopt.scenarios.files.problems.vehicle_columns import overridden_by
-from v2vopt.scenarios.files.tables.table import Table, check_file_size
+from v2vopt.scenarios.files.tables.headings import Columns
+from v2vopt.scenarios.files.tables.sources import as_origin
+from v2vopt.scenarios.files.tables.table import Table
 from v2vopt.scenarios.files.text import reading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_TABLE_OPTIONS = ("sheet", "encoding", "decimal", "columns")
 
 
 def read_problem(
-    path: PathLike,
+    path: "PathLike | pd.DataFrame",
     *,
     values: str | None = None,
     subchannels: int | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    columns: Columns | None = None,
+    fastest: str | None = None,
+    id_column: bool | None = None,
     **keywords: Any,
 ) -> Problem:
-    """Read a long table or a matrix (CSV, TSV, xlsx), or a .npy, .npz or .mat file.
+    """Read a long table or a matrix (CSV, TSV, xlsx, Parquet or a data frame), or a .npy, .npz or .mat file.
 
     Args:
+        path: The file or the data frame.
         values: "sinr_db", "sinr_linear" or "rate", where the file does not say.
-        subchannels: How many adjacent columns of a matrix make one subframe. The default is 1.
+        subchannels: Into how many subchannels a matrix's columns divide. The default is 1.
         sheet: The worksheet, where several hold a table.
         encoding: The text's encoding, where it is not Unicode or Windows-1252.
         decimal: "." or ",", where the numbers leave it in doubt.
+        columns: Where a long table's columns are. A list goes by position, with None for a column to skip. A dict goes
+            by heading, as in `{"vehicle": "ue", "sinr_db": "quality"}`.
+        fastest: What changes from one column of a matrix to the next: "subchannel", which is the default, or
+            "subframe", as after MATLAB's `reshape`.
+        id_column: Whether a matrix's first column holds the vehicles' ids, where that is in doubt.
         keywords: For `Problem`, or for `Problem.from_sinr` if the file holds SINR. They override the file's.
             `demand` may be a dict of some of a `Demand`'s fields, which leaves the file's columns for the others.
     """
-    path = Path(path)
+    table_options = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "columns": columns}
+    return read_and_describe(path, values, subchannels, fastest, id_column, **table_options, **keywords)[0]
+
+
+def read_and_describe(
+    path: "PathLike | pd.DataFrame",
+    values: str | None = None,
+    subchannels: int | None = None,
+    fastest: str | None = None,
+    id_column: bool | None = None,
+    **keywords: Any,
+) -> tuple[Problem, str]:
+    """`read_problem`, and in a few words what it understood."""
+    origin, table_options = as_origin(path), {name: keywords.pop(name, None) for name in _TABLE_OPTIONS}
     if values is not None:
         one_of(values, list(QUANTITIES), "values")
     if subchannels is not None:
         whole_number(subchannels, "subchannels", at_least=1)
-    with reading(path):
-        check_file_size(path)
-        kind = array_format(path)
-        if kind is not None:
-            if sheet or encoding or decimal:
-                raise InputError(f"--sheet, --encoding and --decimal are for tables, not for a .{kind} file")
-            data = read_arrays(path, kind, values)
+    if fastest is not None:
+        one_of(fastest, FASTEST, "fastest")
+    with reading(origin):
+        if isinstance(origin, Path):
+            check_file_size(origin)
+        kind = kind_of(origin) if isinstance(origin, Path) else "frame"
+        if kind in ARRAY_KINDS:
+            if any(table_options.values()) or id_column:
+                raise InputError(
+                    f"--sheet, --encoding, --decimal, --columns and --id-column are not for a .{kind} file"
+                )
+            data = read_arrays(origin, kind, values)
+        elif (table := Table(origin, [long_table.LAYOUT], **table_options)).header is None:
+            data = read_matrix(table, values, id_column)
         else:
-            table = Table(path, long_table.NAMES, long_table.REQUIRED, encoding=encoding, sheet=sheet, decimal=decimal)
-            if table.header is None:
-                data = read_matrix(table, values)
-            else:
-                data = long_table.read_long_table(table, values, overridden_by(keywords))
+            data = long_table.read_long_table(table, values, overridden_by(keywords))
+
         if isinstance(keywords.get("demand"), dict):
             keywords["demand"] = replace(data.keywords.get("demand", Demand()), **keywords["demand"])
-        return _problem(data, subchannels, keywords)
+        understood = f"{data.understood}, as {data.quantity}"
+        if data.values.ndim == 2 and 1 < (subchannels or 1) < data.values.shape[1]:
+            understood += f", with {fastest or FASTEST[0]}s running fastest"
+            if kind == "mat" and fastest is None:
+                warn(
+                    "the columns were read with subchannels running fastest. After MATLAB's reshape of "
+                    "[vehicle, subframe, subchannel] subframes do: pass --fastest subframe (fastest= in Python)"
+                )
+        return _problem(data, subchannels, fastest, keywords), understood
 
 
-def _problem(data: GridData, subchannels: int | None, keywords: dict[str, Any]) -> Problem:
-    grid = split_subchannels(data.values, subchannels)
+def _problem(data: GridData, subchannels: int | None, fastest: str | None, keywords: dict[str, Any]) -> Problem:
+    grid = split_subchannels(data.values, subchannels, fastest)
     if np.shape(data.keywords.get("allowed", ())) == data.values.shape:
-        data.keywords["allowed"] = data.keywords["allowed"].reshape(grid.shape)
+        data.keywords["allowed"] = split_subchannels(data.keywords["allowed"], subchannels, fastest)
     keywords = data.keywords | keywords
     if data.quantity == "rate":
         if keywords.pop("power", None) is not None or "bandwidth_hz" in keywords:

@@ -5,8 +5,8 @@ from typing import Any
 
 from v2vopt.formulations.demand import Demand
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.scenarios.files.tables.headings import heading
 from v2vopt.scenarios.files.tables.numbers import parse_number
-from v2vopt.scenarios.files.tables.table import heading
 
 # A heading "subchannels" alone is taken for the subchannel's number, so the width goes by other names.
 HEADINGS = {

@@ -1,6 +1,8 @@
-"""Settle whether a trace is in metres or degrees, and turn degrees into metres."""
+"""Settle a trace's unit, and turn its positions into metres."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -8,37 +10,66 @@ from scipy.spatial import KDTree
 
 from v2vopt.formulations.support.arrays import Floats
 from v2vopt.formulations.support.errors import InputError, warn
-from v2vopt.scenarios.files.traces.trace_steps import RawStep
+from v2vopt.scenarios.files.traces.trace_steps import RawStep, TraceOptions
 from v2vopt.scenarios.radio.snapshot import Snapshot
 
 COORDINATES = ("metres", "degrees")
+METRES_IN = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "cm": 0.01, "mi": 1609.344}
+METRES_IN_A_DEGREE = 111e3
 _LOOK_AHEAD = 200
 _APART = 0.5  # as degrees this is about 50 km, and as metres less than a car
 _SURELY_METRES = 20
 _FARTHEST_M = 1e6  # the projection shortens distances there by 1%
 _WGS84_RADIUS_M, _WGS84_ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3
 
+Point = tuple[float, float]
 
-def in_metres(steps: Iterator[RawStep], coordinates: str | None) -> Iterator[Snapshot]:
+
+@dataclass(frozen=True)
+class Unit:
+    name: str  # "degrees", or a key of METRES_IN
+    is_assumed: bool = False  # neither the user nor the file has said
+
+    @classmethod
+    def settle(cls, options: TraceOptions, in_file: str | None) -> "Unit":
+        """The user's word counts before the file's."""
+        if options.coordinates == "degrees" and options.unit is not None:
+            raise InputError(f"--unit {options.unit} contradicts --coordinates degrees")
+        said = options.unit or {"metres": "m", "degrees": "degrees", None: None}[options.coordinates]
+        return cls(said or in_file or "m", is_assumed=not (said or in_file))
+
+    def shift(self, start: Point, end: Point) -> Point:
+        """From one to the other, the short way round the globe."""
+        east, north = end[0] - start[0], end[1] - start[1]
+        return ((east + 180) % 360 - 180 if self.name == "degrees" else east), north
+
+    def metres_between(self, start: Point, end: Point) -> float:
+        east, north = self.shift(start, end)
+        if self.name == "degrees":
+            return math.hypot(east * math.cos(math.radians(start[1])), north) * METRES_IN_A_DEGREE
+        return math.hypot(east, north) * METRES_IN[self.name]
+
+
+def in_metres(steps: Iterator[RawStep], unit: Unit) -> Iterator[Snapshot]:
     """Degrees become metres east and north of the first position in the file."""
     first = next(steps, None)
-    while first is not None and not first.points:
+    while first is not None and not first.vehicles:
         yield Snapshot([], time=first.time)
         first = next(steps, None)
     if first is None:
         return
     steps = chain([first], steps)
-    if coordinates is None and not first.degrees:
-        steps = _shown_to_be_metres(steps)
-    degrees = first.degrees if coordinates is None else coordinates == "degrees"
-    for step in steps:
-        points = np.array(step.points).reshape(-1, 2)
-        if degrees and not _could_be_degrees(points):
+    origin = first.points[0].tolist()
+    for step in _shown_to_be_metres(steps) if unit.is_assumed else steps:
+        if unit.name != "degrees":
+            yield Snapshot(step.points * METRES_IN[unit.name], vehicles=step.vehicles, time=step.time)
+        elif _could_be_degrees(step.points):
+            yield Snapshot(project(step.points, origin), vehicles=step.vehicles, time=step.time)
+        else:
             raise InputError(
                 f"at time {step.time:.15g} a position is no longitude and latitude; are the two swapped, "
                 "or are they metres (--coordinates metres)?"
             )
-        yield Snapshot(_project(points, first.points[0]) if degrees else points, vehicles=step.vehicles, time=step.time)
 
 
 def _could_be_degrees(points: Floats) -> bool:
@@ -48,10 +79,10 @@ def _could_be_degrees(points: Floats) -> bool:
 def _shown_to_be_metres(steps: Iterator[RawStep]) -> Iterator[RawStep]:
     """The same steps, once a position is beyond any degree, or vehicles are too far apart or too fast for degrees."""
     held: list[RawStep] = []
-    origin: dict[str, tuple[float, float]] = {}
+    origin: dict[str, Floats] = {}
     for step in steps:
         held.append(step)
-        points = np.unique(np.array(step.points).reshape(-1, 2), axis=0)
+        points = np.unique(step.points, axis=0)
         # Latitude may have been put first, so neither order is ruled out.
         beyond = (np.abs(points) > 180).any() or (np.abs(points) > 90).all(axis=1).any()
         moved = [
@@ -70,7 +101,7 @@ def _shown_to_be_metres(steps: Iterator[RawStep]) -> Iterator[RawStep]:
     )
 
 
-def _project(points: Floats, origin: tuple[float, float]) -> Floats:
+def project(points: Floats, origin: Point) -> Floats:
     """Onto the plane that touches the WGS 84 ellipsoid at the origin."""
     longitude, latitude = np.radians(np.vstack([origin, points]) - (origin[0], 0)).T
     radius = _WGS84_RADIUS_M / np.sqrt(1 - _WGS84_ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)

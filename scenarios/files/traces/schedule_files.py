@@ -1,6 +1,6 @@
 """Read a user's own schedules."""
 
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,32 +8,47 @@ from v2vopt.formulations.support.arrays import frozen
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.csv_output import from_text
+from v2vopt.scenarios.files.tables.headings import RESOURCE_HEADINGS, Columns, Layout
 from v2vopt.scenarios.files.tables.numbers import parse_index
-from v2vopt.scenarios.files.tables.table import RESOURCE_HEADINGS, Table
+from v2vopt.scenarios.files.tables.sources import as_origin
+from v2vopt.scenarios.files.tables.table import Table
 from v2vopt.scenarios.files.text import reading
-from v2vopt.scenarios.files.traces.trace_steps import parse_time
-from v2vopt.scenarios.files.traces.trace_tables import TIME_HEADINGS
+from v2vopt.scenarios.files.traces.times import TIME_HEADINGS, TimeColumn
 from v2vopt.scenarios.radio.schedule import COLUMNS, Schedule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LAYOUT = Layout({"time": TIME_HEADINGS, **RESOURCE_HEADINGS}, COLUMNS)
 
 
 def read_schedules(
-    path: PathLike, *, sheet: str | None = None, encoding: str | None = None, decimal: str | None = None
+    path: "PathLike | pd.DataFrame",
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    columns: Columns | None = None,
+    day_first: bool | None = None,
 ) -> dict[float, Schedule]:
     """The schedule at each time, from a table with the columns time, vehicle, subframe and subchannel.
 
-    Numbers are kept as they are written. A vehicle whose subframe is empty or -1 is silent.
+    Numbers are kept as they are written. A vehicle whose subframe is empty or -1 is silent. The arguments are those
+    of `read_trace`.
     """
-    path, names = Path(path), {"time": TIME_HEADINGS, **RESOURCE_HEADINGS}
+    origin = as_origin(path)
     steps: dict[float, dict[str, tuple[int, int]]] = {}
-    with reading(path):
-        table = Table(path, names, COLUMNS, encoding=encoding, sheet=sheet, decimal=decimal)
+    with reading(origin):
+        table = Table(origin, [_LAYOUT], columns=columns, encoding=encoding, sheet=sheet, decimal=decimal)
         if table.header is None:
             raise InputError(f"a schedule needs columns headed {', '.join(COLUMNS)}")
         at = table.header.position
-        mark = table.decimal_mark(table.body(), lambda cells: [cells[at["time"]]])
+        times = TimeColumn(
+            table, table.decimal_mark((row, cells[at["time"]]) for row, cells in table.body()), day_first
+        )
         for row, cells in table.body():
             time, vehicle, subframe, subchannel = (cells[at[name]] for name in COLUMNS)
-            step, vehicle = steps.setdefault(parse_time(time, mark, row), {}), from_text(vehicle)
+            step, vehicle = steps.setdefault(times.parse(time, row), {}), from_text(vehicle)
             if not vehicle or vehicle in step:
                 raise InputError(f"row {row}: the vehicle {'appears twice at this time' if vehicle else 'is empty'}")
             silent = subframe in ("", "-1")

@@ -1,32 +1,46 @@
 """`read_trace`: a traffic trace as a stream of snapshots."""
 
 import math
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from v2vopt.formulations.support.arrays import number, one_of
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.tables.table import Table
-from v2vopt.scenarios.files.text import first_bytes, reading
-from v2vopt.scenarios.files.traces import trace_tables
-from v2vopt.scenarios.files.traces.coordinates import COORDINATES, in_metres
-from v2vopt.scenarios.files.traces.formats.sumo_xml import is_xml, xml_steps
+from v2vopt.scenarios.files.kinds import kind_of
+from v2vopt.scenarios.files.tables.headings import Columns
+from v2vopt.scenarios.files.tables.sources import as_origin
+from v2vopt.scenarios.files.text import open_text, reading
+from v2vopt.scenarios.files.traces.coordinates import COORDINATES, METRES_IN, Unit, in_metres
+from v2vopt.scenarios.files.traces.formats.registry import TEXT_FORMATS
+from v2vopt.scenarios.files.traces.gaps import bridged, resampled
+from v2vopt.scenarios.files.traces.trace_steps import Extent, RawTrace, TraceOptions
+from v2vopt.scenarios.files.traces.trace_tables import table_trace
 from v2vopt.scenarios.radio.snapshot import Snapshot
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+BUSIEST = "busiest"
 _SAME_TIME_S = 1e-6
+_HEAD_CHARACTERS = 1 << 16
+_FOR_TABLES = ("sheet", "decimal", "columns", "recording")
 
 
 def sample_trace(name: str = "highway") -> Path:
-    """A short SUMO trace that ships with v2vopt: "highway" (234 vehicles) or "grid" (590)."""
+    """The path of a short trace that ships with v2vopt, simulated by SUMO.
+
+    Args:
+        name: "highway" (234 vehicles on 2 km) or "grid" (590 in a town of 3 x 3 blocks).
+    """
     one_of(name, ("highway", "grid"), "the sample trace")
     return Path(__file__).with_name(f"sample_{name}.xml.gz")
 
 
 def read_trace(
-    path: PathLike,
+    path: "PathLike | pd.DataFrame",
     *,
     start: float | None = None,
     end: float | None = None,
@@ -35,55 +49,123 @@ def read_trace(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    columns: Columns | None = None,
+    unit: str | None = None,
+    day_first: bool | None = None,
+    recording: str | int | None = None,
 ) -> Generator[Snapshot, None, None]:
-    """Stream the steps of SUMO FCD (XML or CSV), a time,id,x,y table or a GPS log, gzipped or not.
+    """Stream the steps of a trace: SUMO, ns-2, NGSIM, INTERACTION, highD, inD, or any table of positions.
 
     Args:
-        start, end: The first and last time to yield, in seconds. A span with no step in it is an error.
+        path: A file, gzipped or not, or a data frame.
+        start: The first time to yield, in seconds.
+        end: The last. A span with no step in it is an error.
         coordinates: "metres" or "degrees" (x is longitude), where the file does not say.
-        step_s: For a table: interpolate at this interval. The default is 1 s if vehicles' time stamps differ.
-        sheet, encoding, decimal: As for `read_problem`.
+        step_s: Interpolate at this interval. The default is the file's own steps, or 1 s if it has none.
+        sheet: The worksheet, where several hold a table.
+        encoding: The text's encoding, where it is not Unicode or Windows-1252.
+        decimal: "." or ",", where the numbers leave it in doubt.
+        columns: Where the time, id, x and y (or lon and lat) are. A list goes by position, with None for a column to
+            skip. A dict goes by heading, as in `{"id": "track"}`.
+        unit: Of x and y: "m", "ft", "km", "cm" or "mi".
+        day_first: Whether 05/06/2024 is the 5th of June, where no date in the file tells.
+        recording: Which to read, of a table that holds several: NGSIM's Location or INTERACTION's case_id.
     """
-    path = Path(path)
+    options = TraceOptions(coordinates, step_s, sheet, encoding, decimal, columns, unit, day_first, recording)
+    with open_trace(path, options) as trace:
+        yield from steps_between(trace.snapshots, start, end)
+
+
+def read_snapshot(path: "PathLike | pd.DataFrame", time: float | str | None = None, **options: Any) -> Snapshot:
+    """One step of a trace.
+
+    Args:
+        path: As for `read_trace`.
+        time: In seconds, or "busiest" for the step with the most vehicles. The default is the first that has any.
+        options: Those of `read_trace`.
+    """
+    with open_trace(path, TraceOptions(**options)) as trace:
+        return one_step(trace.snapshots, time)
+
+
+class Trace(NamedTuple):
+    understood: str  # the format, the columns and the unit
+    extent: Extent | None
+    snapshots: Iterator[Snapshot]
+
+
+@contextmanager
+def open_trace(path: "PathLike | pd.DataFrame", options: TraceOptions) -> Iterator[Trace]:
+    """An error in the block is taken to be the file's, and names it."""
+    origin = as_origin(path)
+    _check(options)
+    with reading(origin), _raw_trace(origin, options) as raw:
+        unit, steps = Unit.settle(options, raw.unit), raw.steps
+        if raw.resample_s is not None:
+            steps = resampled(steps, unit, raw.resample_s)
+        elif raw.may_have_gaps:
+            steps = bridged(steps, unit)
+        yield Trace(f"{raw.understood}, in {unit.name}", raw.extent, in_metres(steps, unit))
+
+
+def one_step(snapshots: Iterator[Snapshot], time: float | str | None) -> Snapshot:
+    if time is not None and time != BUSIEST:
+        return next(steps_between(snapshots, number(time, f"time, unless it is {BUSIEST!r},"), float(time)))
+    occupied = filter(len, steps_between(snapshots, None, None))
+    found = next(occupied, None) if time is None else max(occupied, key=len, default=None)
+    if found is None:
+        raise InputError("no step has any vehicle")
+    return found
+
+
+def steps_between(snapshots: Iterator[Snapshot], start: float | None, end: float | None) -> Iterator[Snapshot]:
     first = -math.inf if start is None else number(start, "the start time")
     last = math.inf if end is None else number(end, "the end time", at_least=first)
-    if coordinates is not None:
-        one_of(coordinates, COORDINATES, "coordinates")
-    if step_s is not None:
-        number(step_s, "step_s", at_least=0.01)
-    with reading(path):
-        if not first_bytes(path, 4).startswith((b"PK", b"\xd0\xcf")) and is_xml(path, encoding):
-            if step_s or sheet or decimal:
-                raise InputError("--step, --sheet and --decimal are for tables, not for XML")
-            steps = xml_steps(path, encoding)
-        else:
-            table = Table(
-                path, trace_tables.NAMES, trace_tables.REQUIRED, encoding=encoding, sheet=sheet, decimal=decimal
-            )
-            steps = trace_tables.table_steps(table, step_s)
-        before, after, found = None, None, False
-        for snapshot in in_metres(steps, coordinates):
-            if snapshot.time > last + _SAME_TIME_S:
-                after = snapshot.time
-                break
-            if snapshot.time < first - _SAME_TIME_S:
-                before = snapshot.time
-                continue
-            found = True
-            yield snapshot
-            if snapshot.time >= last - _SAME_TIME_S:
-                break
-        if not found:
-            raise InputError(_no_step(first, last, before, after))
+    before, after, found = None, None, False
+    for snapshot in snapshots:
+        if snapshot.time > last + _SAME_TIME_S:
+            after = snapshot.time
+            break
+        if snapshot.time < first - _SAME_TIME_S:
+            before = snapshot.time
+            continue
+        found = True
+        yield snapshot
+        if snapshot.time >= last - _SAME_TIME_S:
+            break
+    if not found:
+        raise InputError(_no_step(first, last, before, after))
 
 
-def read_snapshot(path: PathLike, time: float | None = None, **options: Any) -> Snapshot:
-    """The step at `time`, or else the first that has vehicles. The options are those of `read_trace`."""
-    with closing(read_trace(path, start=time, end=time, **options)) as steps:
-        for snapshot in steps:
-            if len(snapshot) or time is not None:
-                return snapshot
-    raise InputError(f"{path}: no step has any vehicle")
+def _check(options: TraceOptions) -> None:
+    if options.coordinates is not None:
+        one_of(options.coordinates, COORDINATES, "coordinates")
+    if options.unit is not None:
+        one_of(options.unit, list(METRES_IN), "unit")
+    if options.step_s is not None:
+        number(options.step_s, "step_s", at_least=0.01)
+
+
+def text_reader(origin: Path | Any, encoding: str | None) -> Callable[[Path, TraceOptions], RawTrace] | None:
+    """The reader of a trace that is no table."""
+    if not isinstance(origin, Path) or kind_of(origin) != "text":
+        return None
+    with open_text(origin, encoding) as file:
+        head = file.read(_HEAD_CHARACTERS)
+    return next((read for recognises, read in TEXT_FORMATS if recognises(head)), None)
+
+
+@contextmanager
+def _raw_trace(origin: Path | Any, options: TraceOptions) -> Iterator[RawTrace]:
+    read = text_reader(origin, options.encoding)
+    if read is None:
+        with table_trace(origin, options) as trace:
+            yield trace
+        return
+    for name in _FOR_TABLES:
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name} is for tables, and this is none")
+    yield read(origin, options)
 
 
 def _no_step(first: float, last: float, before: float | None, after: float | None) -> str:

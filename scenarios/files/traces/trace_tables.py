@@ -1,168 +1,160 @@
-"""Stream positions from a table: SUMO's CSV, a simulator's time,id,x,y, or a GPS log."""
+"""Read a trace from a table of any format. One pass checks every row, and its reports are then streamed by time."""
 
-import math
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
-from itertools import groupby, islice
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from v2vopt.formulations.support.arrays import Ints, listing
 from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.csv_output import from_text
-from v2vopt.scenarios.files.tables.numbers import is_number, parse_number
-from v2vopt.scenarios.files.tables.table import HEAD_ROWS, VEHICLE_HEADINGS, Header, Table, heading
-from v2vopt.scenarios.files.traces.trace_steps import RawStep, parse_time
-from v2vopt.scenarios.radio.snapshot import check_vehicle_count
+from v2vopt.scenarios.files.tables.batch import Batch
+from v2vopt.scenarios.files.tables.table import Table
+from v2vopt.scenarios.files.traces.formats.plain import PlainTable
+from v2vopt.scenarios.files.traces.formats.registry import LAYOUTS, format_of
+from v2vopt.scenarios.files.traces.spool import ROW, TIME, VEHICLE, Reports, Spool, X, Y
+from v2vopt.scenarios.files.traces.survey import Survey
+from v2vopt.scenarios.files.traces.times import TimeColumn
+from v2vopt.scenarios.files.traces.trace_steps import Extent, RawStep, RawTrace, TraceOptions
 
-TIME_HEADINGS = ("time", "timesteptime", "times", "timestamp", "datetime", "timestep", "simtime", "t")
-_LONGITUDE = ("longitude", "lon", "lng", "long", "longitudedeg", "londeg")
-_LATITUDE = ("latitude", "lat", "latitudedeg", "latdeg")
-NAMES: dict[str, tuple[str, ...]] = {
-    "time": TIME_HEADINGS,
-    "vehicle": (*VEHICLE_HEADINGS, "carid", "car", "nodeid", "node", "deviceid", "device", "name"),
-    "x": ("x", "vehiclex", "xm", "posx", "xpos", *_LONGITUDE),
-    "y": ("y", "vehicley", "ym", "posy", "ypos", *_LATITUDE),
-}
-REQUIRED = tuple(NAMES)
-NAMES["date"] = ("date",)
-MAX_GAP_S = 30.0  # a vehicle that is silent for longer has left
 _DEFAULT_STEP_S = 1.0
+_NO_VEHICLE = -1  # such a report only marks a step, as SUMO writes for an empty one
 
-Fix = tuple[float, str, float, float, int]  # time, vehicle, x, y and the row
 
+@contextmanager
+def table_trace(origin: Path | Any, options: TraceOptions) -> Iterator[RawTrace]:
+    table = Table(
+        origin,
+        LAYOUTS,
+        columns=options.columns,
+        encoding=options.encoding,
+        sheet=options.sheet,
+        decimal=options.decimal,
+    )
+    kind = format_of(table)
+    reader = _Reader(table, kind, options)
+    with closing(Spool()) as spool:
+        for batch in reader.batches():
+            spool.add(reader.reports(batch))
+        names = np.array(list(reader.number_of), dtype=object)
+        survey = Survey(spool.windows(), len(names))
+        if not survey.stamps:
+            raise InputError("there are no rows under the header")
 
-def table_steps(table: Table, step_s: float | None) -> Iterator[RawStep]:
-    """A first pass checks every row and whether the file is in time order; if not, it is sorted on disk."""
-    header = table.header = table.header or _implied_header(table)
-    at = header.position
-    geographic = {heading(header.cells[at["x"]]) in _LONGITUDE, heading(header.cells[at["y"]]) in _LATITUDE}
-    if len(geographic) > 1:
-        raise InputError(f"row {header.row}: the columns mix metres with degrees")
-    degrees = True if geographic == {True} else None
-    decimal = table.decimal_mark(table.body(), lambda cells: [cells[at[name]] for name in ("x", "y", "time")])
-
-    def fixes() -> Iterator[Fix]:
-        return _located(_fixes(table, at, decimal)) if degrees else _fixes(table, at, decimal)
-
-    in_order, staggered = _survey(fixes(), degrees)
-    with closing(sqlite3.connect("", check_same_thread=False)) as spool:  # "" is a temporary file
-        if not in_order:
-            spool.execute("CREATE TABLE fixes (time REAL, vehicle TEXT, x REAL, y REAL, row INTEGER)")
-            spool.executemany("INSERT INTO fixes VALUES (?, ?, ?, ?, ?)", fixes())
-            spool.execute("CREATE INDEX by_time ON fixes (time, row)")
-
-        def ordered() -> Iterator[Fix]:
-            return fixes() if in_order else spool.execute("SELECT * FROM fixes ORDER BY time, row")
-
-        if step_s is None and (staggered if in_order else _survey(ordered(), degrees)[1]):
-            step_s = _DEFAULT_STEP_S
+        resample_s = options.step_s
+        is_gps = reader.unit == "degrees"
+        if is_gps:
+            survey.refuse_day_numbers()
+        if resample_s is None and survey.is_staggered(is_gps):
+            resample_s = _DEFAULT_STEP_S
             warn(
-                f"the vehicles' time stamps differ, so positions are interpolated every {step_s:g} s, over gaps of "
-                f"up to {MAX_GAP_S:g} s; for a sparser log, give its interval with --step"
+                f"the vehicles' time stamps differ, so positions are interpolated every {resample_s:g} s; "
+                "for a sparser log, give its interval with --step"
             )
-        steps = _by_stamp(ordered())
-        for time, points in steps if step_s is None else _resampled(steps, step_s, degrees):
-            yield RawStep(time, list(points), list(points.values()), degrees)
+        steps = (step for window in spool.windows() for step in _steps(window, names, survey.repeats > 0))
+        extent = Extent(len(names), survey.first_s, survey.last_s)
+        yield RawTrace(
+            kind.understood() + reader.recording_words, steps, reader.unit, extent, resample_s, survey.skips > 0
+        )
 
 
-Points = dict[str, tuple[float, float]]
+class _Reader:
+    """Turns batches into reports, and numbers the vehicles as they come."""
 
-
-def _implied_header(table: Table) -> Header:
-    """Without a header, the columns are time, id, x, y and any others."""
-    for row, cells in islice(table.rows(), HEAD_ROWS):
-        if len(cells) >= 4 and is_number(cells[2]) and is_number(cells[3]):
-            return Header(
-                row - 1,
-                ["time", "id", "x", "y", *["other"] * (len(cells) - 4)],
-                dict(zip(REQUIRED, range(4), strict=True)),
-            )
-        if sum(map(bool, cells)) >= 3:
+    def __init__(self, table: Table, kind: PlainTable, options: TraceOptions) -> None:
+        self._table, self._kind = table, kind
+        self.unit = kind.unit()
+        self.number_of: dict[str, int] = {}
+        self._recording = None if options.recording is None else _recording_name(str(options.recording))
+        self._is_chosen = options.recording is not None
+        if self._is_chosen and "recording" not in kind.header.position:
             raise InputError(
-                f"row {row}: a trace needs columns headed time, id, x and y (or latitude and longitude), "
-                f"but has {', '.join(cells)[:200]}"
+                "--recording is for a table that holds several; name that column with --columns recording="
             )
-    raise InputError("found no rows of time, id, x, y")
+        numeric = ("time", "x", "y")
+        marked = (
+            cell for batch in table.batches(numeric) for role in numeric[::-1] for cell in batch.marked_cells(role)
+        )
+        self._decimal = table.decimal_mark(marked)
+        self._times = TimeColumn(table, self._decimal, options.day_first, kind.tick_s())
+
+    @property
+    def recording_words(self) -> str:
+        return "" if self._recording is None else f", recording {self._recording}"
+
+    def batches(self) -> Iterator[Batch]:
+        """Those of one recording: the user's, or else the first."""
+        seen: dict[str, None] = {}
+        for batch in self._table.batches(self._kind.header.layout.headings):
+            if "recording" in batch.columns:
+                values, place = batch.distinct("recording")
+                names = list(map(_recording_name, values))
+                seen |= dict.fromkeys(names)
+                self._recording = names[0] if self._recording is None else self._recording
+                batch = batch.where(np.equal(names, self._recording)[place])
+            if len(batch.rows):
+                yield batch
+        if self._is_chosen and self._recording not in seen:
+            raise InputError(f"there is no recording {self._recording!r}; the table holds {listing(seen)}")
+        if len(seen) > 1 and not self._is_chosen:
+            warn(
+                f"the table holds {len(seen)} recordings ({listing(seen, 6)}), and only {self._recording} was read; "
+                "choose with --recording (recording= in Python)"
+            )
+
+    def reports(self, batch: Batch) -> Reports:
+        reports = np.zeros((len(batch.rows), 5))
+        reports[:, TIME], reports[:, VEHICLE], reports[:, ROW] = self._times.seconds(batch), _NO_VEHICLE, batch.rows
+
+        names, place = batch.distinct("vehicle")
+        has_name = np.array(list(map(bool, names)))[place]
+        self._refuse_positions(batch.where(~has_name))
+        used = has_name & self._kind.is_vehicle(batch)
+        reports[used, X], reports[used, Y] = self._kind.positions(batch.where(used), self._decimal)
+
+        kept = np.ones(len(reports), dtype=bool)
+        if self.unit == "degrees":
+            kept = ~used | reports[:, [X, Y]].any(axis=1)
+            if not kept.all():  # as a GPS receiver writes before it has a fix
+                warn("rows at latitude 0 and longitude 0 mean no fix, and were skipped")
+        reports[used & kept, VEHICLE] = self._numbers(names, place[used & kept])
+        return reports if kept.all() else reports[kept]
+
+    def _numbers(self, names: list[str], place: Ints) -> Ints:
+        numbers = np.zeros(len(names), dtype=np.intp)
+        for index in np.flatnonzero(np.bincount(place)).tolist():
+            numbers[index] = self.number_of.setdefault(from_text(names[index]), len(self.number_of))
+        return numbers[place]
+
+    @staticmethod
+    def _refuse_positions(nameless: Batch) -> None:
+        for row, x, y in zip(nameless.rows, nameless.texts("x"), nameless.texts("y"), strict=True):
+            if x or y:
+                raise InputError(f"row {row}: the vehicle is empty")
 
 
-def _fixes(table: Table, at: dict[str, int], decimal: str) -> Iterator[Fix]:
-    """A row with a time alone marks a step, as SUMO writes for an empty one or a person; its vehicle is ""."""
-    stamp, time = None, 0.0
-    for row, cells in table.body():
-        vehicle, x, y = cells[at["vehicle"]], cells[at["x"]], cells[at["y"]]
-        text = cells[at["time"]]
-        if "date" in at and ":" in text[:3]:  # a time of day
-            text = f"{cells[at['date']].split(' ')[0]} {text.zfill(8)}"
-        if text != stamp:
-            stamp, time = text, parse_time(text, decimal, row)
-        if vehicle:
-            yield time, from_text(vehicle), parse_number(x, decimal, row, "x"), parse_number(y, decimal, row, "y"), row
-        elif x or y:
-            raise InputError(f"row {row}: the vehicle is empty")
-        else:
-            yield time, "", 0.0, 0.0, row
+def _recording_name(cell: str) -> str:
+    """INTERACTION writes case 1 as 1.0."""
+    return cell.removesuffix(".0")
 
 
-def _located(fixes: Iterator[Fix]) -> Iterator[Fix]:
-    """A GPS receiver that has no fix yet writes latitude and longitude 0."""
-    for time, vehicle, x, y, row in fixes:
-        if vehicle and x == y == 0:
-            warn("rows at latitude 0 and longitude 0 mean no fix, and were skipped")
-        else:
-            yield time, vehicle, x, y, row
+def _steps(window: Reports, names: np.ndarray, has_repeats: bool) -> Iterator[RawStep]:
+    times = window[np.diff(window[:, TIME], prepend=-np.inf) > 0, TIME]
+    window = window.compress(window[:, VEHICLE] != _NO_VEHICLE, axis=0)
+    ends = np.searchsorted(window[:, TIME], times, side="right").tolist()
+    vehicles, points = names[window[:, VEHICLE].astype(np.intp)].tolist(), window[:, X : Y + 1]
+    for time, start, end in zip(times.tolist(), [0, *ends], ends, strict=False):
+        step = RawStep(time, vehicles[start:end], points[start:end])
+        yield _without_repeats(step, window[start:end]) if has_repeats else step
 
 
-def _survey(fixes: Iterator[Fix], degrees: bool | None) -> tuple[bool, bool]:
-    """Whether the fixes are in time order, and whether vehicles skip one another's time stamps."""
-    seen: dict[str, tuple[float, int]] = {}
-    last, stamps, skips, follows, limit = -math.inf, 0, 0, 0, 1024
-    for time, vehicle, *_ in fixes:
-        if time < last:
-            return False, False
-        if degrees and 0 < time - last < 1e-3 and 2e4 < time < 8e4 and stamps == 1:
-            raise InputError(f"the time {time:.15g} looks like a spreadsheet's day number; format it as a date")
-        last, stamps = time, stamps + (time > last)
-        if vehicle in seen:
-            skipped = stamps - seen[vehicle][1] > 1
-            skips, follows = skips + skipped, follows + (not skipped)
-        if vehicle:
-            seen[vehicle] = time, stamps
-        if len(seen) > limit:
-            seen = {name: fix for name, fix in seen.items() if time - fix[0] <= MAX_GAP_S}
-            limit = 2 * len(seen) + 1024
-    if degrees:
-        return True, skips > 0 or (follows == 0 and 1 < stamps <= len(seen))
-    return True, skips > follows / 4  # a simulator's vehicles may leave and come back now and then
-
-
-def _by_stamp(fixes: Iterator[Fix]) -> Iterator[tuple[float, Points]]:
-    for time, group in groupby(fixes, key=lambda fix: fix[0]):
-        points: Points = {}
-        for _, vehicle, x, y, row in group:
-            if vehicle and points.setdefault(vehicle, (x, y)) != (x, y):
-                raise InputError(f"row {row}: vehicle {vehicle!r} has two positions at time {time:.15g}")
-            check_vehicle_count(len(points))
-        yield time, points
-
-
-def _resampled(
-    steps: Iterator[tuple[float, Points]], step_s: float, degrees: bool | None
-) -> Iterator[tuple[float, Points]]:
-    """Interpolate at multiples of `step_s`. A track's first and last fix also count for their nearest multiple."""
-    pending: dict[int, Points] = {}
-    latest: dict[str, tuple[float, float, float]] = {}
-    for time, points in steps:
-        for vehicle, (x, y) in points.items():
-            before, x0, y0 = latest.get(vehicle, (-math.inf, x, y))
-            if time - before <= max(MAX_GAP_S, 2 * step_s):
-                dx = (x - x0 + 180) % 360 - 180 if degrees else x - x0
-                for tick in range(math.floor(before / step_s) + 1, math.floor(time / step_s) + 1):
-                    part = (tick * step_s - before) / (time - before)
-                    pending.setdefault(tick, {})[vehicle] = x0 + part * dx, y0 + part * (y - y0)
-            pending.setdefault(round(time / step_s), {}).setdefault(vehicle, (x, y))
-            latest[vehicle] = time, x, y
-        settled = time - max(MAX_GAP_S, 2 * step_s) - step_s
-        while pending and (tick := min(pending)) * step_s < settled:
-            yield round(tick * step_s, 9), pending.pop(tick)
-            latest = {name: fix for name, fix in latest.items() if fix[0] >= settled}
-    for tick in sorted(pending):
-        yield round(tick * step_s, 9), pending[tick]
+def _without_repeats(step: RawStep, reports: Reports) -> RawStep:
+    """A row may stand twice, as in NGSIM, but a vehicle may not be in two places."""
+    _, first, same_as = np.unique(reports[:, VEHICLE], return_index=True, return_inverse=True)
+    moved = np.flatnonzero((step.points != step.points[first[same_as]]).any(axis=1))
+    if len(moved):
+        row, vehicle = int(reports[moved[0], ROW]), step.vehicles[moved[0]]
+        raise InputError(f"row {row}: vehicle {vehicle!r} has two positions at time {step.time:.15g}")
+    return RawStep(step.time, list(dict.fromkeys(step.vehicles)), step.points[np.sort(first)])

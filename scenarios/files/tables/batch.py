@@ -1,0 +1,79 @@
+"""Many rows of a few columns at once. A long table is read in these, as row by row it would take ten times as long."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from v2vopt.formulations.support.arrays import Floats, Ints, Mask
+from v2vopt.scenarios.files.tables.cells import Row, cell_text
+from v2vopt.scenarios.files.tables.numbers import parse_number
+
+
+@dataclass(frozen=True)
+class Batch:
+    rows: Ints
+    columns: dict[str, Any]  # an Arrow array for each role
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Row], position: Mapping[str, int]) -> "Batch":
+        import pyarrow as pa
+
+        columns = {role: pa.array([cells[at] for _, cells in rows], pa.string()) for role, at in position.items()}
+        return cls(np.array([number for number, _ in rows], dtype=np.int64), columns)
+
+    def where(self, keep: Mask) -> "Batch":
+        if keep.all():
+            return self
+        return Batch(self.rows[keep], {role: column.filter(keep) for role, column in self.columns.items()})
+
+    def distinct(self, role: str) -> tuple[list[str], Ints]:
+        """The column's values as text, each about once, and for each row its place among them."""
+        encoded = self.columns[role].dictionary_encode(null_encoding="encode")
+        return [cell_text(value) for value in encoded.dictionary.to_pylist()], encoded.indices.to_numpy()
+
+    def texts(self, role: str) -> list[str]:
+        values, place = self.distinct(role)
+        return [values[index] for index in place.tolist()]
+
+    def is_among(self, role: str, wanted: Collection[str]) -> Mask:
+        values, place = self.distinct(role)
+        return np.array([value in wanted for value in values], dtype=bool)[place]
+
+    def plain_numbers(self, role: str, decimal: str) -> Floats | None:
+        """The column, if all of it is finite numbers that are written plainly."""
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        column = self.columns[role]
+        if decimal == "," and _is_text(column):
+            if pc.any(pc.match_substring(column, ".")).as_py():
+                return None
+            column = pc.replace_substring(column, ",", ".")
+        try:
+            numbers = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        except pa.ArrowException:
+            return None
+        return numbers if np.isfinite(numbers).all() else None
+
+    def numbers(self, role: str, decimal: str) -> Floats:
+        numbers = self.plain_numbers(role, decimal)
+        if numbers is not None:
+            return numbers
+        cells = zip(self.texts(role), self.rows.tolist(), strict=True)
+        return np.array([parse_number(cell, decimal, row, role) for cell, row in cells])
+
+    def marked_cells(self, role: str) -> Iterator[tuple[int, str]]:
+        """The rows and cells that may show the decimal mark."""
+        import pyarrow.compute as pc
+
+        column = self.columns[role]
+        if _is_text(column):
+            has_mark = pc.or_(pc.match_substring(column, "."), pc.match_substring(column, ","))
+            for index in np.flatnonzero(has_mark.fill_null(False).to_numpy(zero_copy_only=False)).tolist():
+                yield int(self.rows[index]), cell_text(column[index].as_py())
+
+
+def _is_text(column: Any) -> bool:
+    return "string" in str(column.type)

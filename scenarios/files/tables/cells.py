@@ -1,0 +1,32 @@
+"""A table's cells as tidy text, one row at a time."""
+
+import datetime
+import unicodedata
+
+Row = tuple[int, list[str]]  # its number, and its cells
+
+_INVISIBLE = " \t\r\n\0\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\N{IDEOGRAPHIC SPACE}"
+
+
+def tidy(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.strip(_INVISIBLE))
+
+
+def cell_text(value: object) -> str:
+    """A value from a workbook or a data frame, as a CSV file would hold it."""
+    if value is None:
+        return ""
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    if isinstance(value, bytes):
+        value = value.decode()
+    return tidy(str(int(value) if isinstance(value, float) and value.is_integer() else value))
+
+
+def is_remark(cells: list[str]) -> bool:
+    """An id may begin with #, so in a row of several cells a space must follow it."""
+    return cells[0][:2] in ("#", "# ") or (cells[0].startswith(("#", "sep=")) and not any(cells[1:]))
+
+
+def counts_from(cells: list[str], first: int) -> bool:
+    return cells == [str(first + step) for step in range(len(cells))]

@@ -1,0 +1,170 @@
+"""Where a table's cells come from: a worksheet, a Parquet file or a data frame. `text_source.py` has CSV."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.scenarios.files.tables.batch import Batch
+from v2vopt.scenarios.files.tables.cells import Row, cell_text
+from v2vopt.scenarios.files.tables.headings import Header
+
+BATCH_ROWS = 1 << 14
+
+
+class Source:
+    delimiter = ""
+    is_ragged = True  # a row may leave out its last cells if they are empty
+    has_header = False  # its first row is known to be one
+    index_columns = 0  # how many columns on the left only label the rows
+    row_count: int | None = None  # where that is known without reading
+
+    def rows(self) -> Iterator[Row]:
+        """Every row that is not blank."""
+        raise NotImplementedError
+
+    def pieces(self, header: Header, position: Mapping[str, int]) -> Iterator[Batch | list[Row]]:
+        """What lies under the header: as batches where it is regular, and elsewhere as rows to be looked at."""
+        rows = self.rows()
+        while piece := list(islice(rows, BATCH_ROWS)):
+            yield piece
+
+
+class Worksheet(Source):
+    def __init__(self, path: Path, name: str) -> None:
+        self._path, self.name = path, name
+
+    @classmethod
+    def all_in(cls, path: Path) -> list["Worksheet"]:
+        with path.open("rb") as file:
+            return [cls(path, sheet.title) for sheet in _workbook(file).worksheets]
+
+    def rows(self) -> Iterator[Row]:
+        with self._path.open("rb") as file:
+            sheet = _workbook(file)[self.name]
+            sheet.reset_dimensions()  # some programs record them wrongly
+            try:
+                for row, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+                    cells = list(map(cell_text, values))
+                    if any(cells):
+                        yield row, cells
+            except (SyntaxError, ValueError, IndexError) as error:
+                raise InputError(f"sheet {self.name!r} is damaged ({error})") from None
+
+
+def _workbook(file: IO[bytes]) -> Any:
+    import openpyxl
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+        try:
+            return openpyxl.load_workbook(file, read_only=True, data_only=True)
+        except (KeyError, ValueError, TypeError, SyntaxError, OSError) as error:
+            raise InputError(f"this is not a readable xlsx workbook ({error})") from None
+
+
+class _TypedColumns(Source):
+    """Rows count from 0, as in pandas."""
+
+    has_header = True
+    headings: list[str]
+
+    def rows(self) -> Iterator[Row]:
+        yield -1, self.headings
+        for batch in self._batches({str(index): index for index in range(len(self.headings))}):
+            for row, *cells in zip(batch.rows.tolist(), *map(batch.texts, batch.columns), strict=True):
+                if any(cells):
+                    yield row, cells
+
+    def pieces(self, header: Header, position: Mapping[str, int]) -> Iterator[Batch | list[Row]]:
+        return self._batches(position)
+
+    def _batches(self, position: Mapping[str, int]) -> Iterator[Batch]:
+        first = 0
+        for arrays in self._arrays(list(position.values())):
+            yield Batch(first + np.arange(len(arrays[0])), dict(zip(position, arrays, strict=True)))
+            first += len(arrays[0])
+
+    def _arrays(self, columns: list[int]) -> Iterator[list[Any]]:
+        raise NotImplementedError
+
+
+class Parquet(_TypedColumns):
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with self._opened() as file:
+            self.row_count, names = file.metadata.num_rows, file.schema_arrow.names
+            from_pandas = file.schema_arrow.pandas_metadata or {}
+        index = [name for name in from_pandas.get("index_columns", ()) if name in names]
+        self._names = index + [name for name in names if name not in index]
+        self.headings = ["" if name.startswith("__index_level_") else cell_text(name) for name in self._names]
+        self.index_columns = self.headings[: len(index)].count("")
+
+    def _arrays(self, columns: list[int]) -> Iterator[list[Any]]:
+        names = [self._names[index] for index in columns]
+        with self._opened() as file:
+            for batch in file.iter_batches(BATCH_ROWS, columns=list(dict.fromkeys(names))):
+                yield [_flat(batch.column(name)) for name in names]
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        try:
+            with pq.ParquetFile(self._path) as file:
+                yield file
+        except (pa.ArrowException, OSError, KeyError) as error:
+            raise InputError(f"this Parquet file is truncated or damaged ({error})") from None
+
+
+class Frame(_TypedColumns):
+    def __init__(self, frame: Any) -> None:
+        index = frame.index
+        has_labels = any(index.names) or not np.array_equal(index, np.arange(len(frame)))
+        levels = [index.get_level_values(level) for level in range(index.nlevels)] if has_labels else []
+        levels = [level for level in levels if level.name is None or level.name not in frame.columns]
+        self._columns = [level.to_series() for level in levels] + [column for _, column in frame.items()]
+        self.headings = [cell_text(name) for name in (*(level.name for level in levels), *frame.columns)]
+        self.index_columns = self.headings[: len(levels)].count("")
+        self.row_count = len(frame)
+
+    def _arrays(self, columns: list[int]) -> Iterator[list[Any]]:
+        for first in range(0, self.row_count or 0, BATCH_ROWS):
+            yield [_from_series(self._columns[index].iloc[first : first + BATCH_ROWS]) for index in columns]
+
+
+def as_origin(given: Any) -> Path | Any:
+    """A path, or the data frame as it is."""
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    if not (hasattr(given, "columns") and hasattr(given, "iloc")):
+        raise InputError(f"expected a path or a pandas DataFrame, not a {type(given).__name__}")
+    return given
+
+
+def _from_series(series: Any) -> Any:
+    import pyarrow as pa
+
+    try:
+        return _flat(pa.array(series))
+    except (pa.ArrowException, OverflowError):  # a column of mixed types
+        return pa.array([cell_text(value) for value in series.where(series.notna(), None)], pa.string())
+
+
+def _flat(array: Any) -> Any:
+    """One array of plain values. Lists and the like become text."""
+    import pyarrow as pa
+
+    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    if pa.types.is_dictionary(array.type):
+        return array.dictionary_decode()
+    if pa.types.is_nested(array.type) or pa.types.is_null(array.type):
+        return pa.array(list(map(cell_text, array.to_pylist())), pa.string())
+    return array

@@ -1,0 +1,113 @@
+"""A table in a text file, with a delimiter between its cells. The delimiter " " stands for any run of blanks."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.scenarios.files.tables.batch import Batch
+from v2vopt.scenarios.files.tables.cells import Row, tidy
+from v2vopt.scenarios.files.tables.headings import Header
+from v2vopt.scenarios.files.tables.sources import Source
+from v2vopt.scenarios.files.text import open_text
+
+DELIMITERS = ("\t", ";", "|", ",", " ")
+_MAX_LINE = 2**24
+_BLOCK_CHARACTERS = 2**21
+
+
+class Unparsable(InputError):
+    """The text cannot be split at this delimiter."""
+
+
+class DelimitedText(Source):
+    is_ragged = False
+
+    def __init__(self, path: Path, encoding: str | None, delimiter: str) -> None:
+        self._path, self._encoding, self.delimiter = path, encoding, delimiter
+
+    def rows(self) -> Iterator[Row]:
+        with open_text(self._path, self._encoding) as file:
+            yield from (row for row in self._split(lines_of(file), 0) if any(row[1]))
+
+    def pieces(self, header: Header, position: Mapping[str, int]) -> Iterator[Batch | list[Row]]:
+        with open_text(self._path, self._encoding) as file:
+            lines = lines_of(file)
+            done = sum(1 for _ in islice(lines, header.row))
+            while block := file.read(_BLOCK_CHARACTERS) + next(lines, ""):
+                piece = self._as_batch(block, done, header, position) or self._as_rows(block, done, lines)
+                done = int(piece.rows[-1]) if isinstance(piece, Batch) else piece[-1][0]
+                yield piece
+
+    def _split(self, lines: Iterable[str], done: int) -> Iterator[Row]:
+        if self.delimiter == " ":
+            lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        try:
+            for raw in reader:
+                yield done + reader.line_num, list(map(tidy, raw))
+        except csv.Error as error:
+            raise Unparsable(f"row {done + reader.line_num} cannot be split into cells: {error}") from None
+
+    def _as_rows(self, block: str, done: int, later: Iterator[str]) -> list[Row]:
+        """A quoted cell may run on into the later lines."""
+        lines = list(io.StringIO(block, newline=""))
+        rows = []
+        for row in self._split(chain(lines, later), done):
+            rows.append(row)
+            if row[0] >= done + len(lines):
+                break
+        return rows
+
+    def _as_batch(self, block: str, done: int, header: Header, position: Mapping[str, int]) -> Batch | None:
+        """None unless each line is one plain row of data. Arrow and the csv module then split it alike."""
+        import pyarrow as pa
+        from pyarrow import compute
+        from pyarrow import csv as arrow_csv
+
+        has_remark = "#" in block and any(f"{start}#" in f"\n{block}" for start in ("\n", "\r", "\n ", '\n"'))
+        has_quotes = '"' in block
+        if has_remark or (has_quotes and (block.count('"') % 2 or ' "' in block)):
+            return None
+        data = _single_spaced(block.encode()) if self.delimiter == " " else block.encode()
+        names = [str(index) for index in range(len(header.cells))]
+        used = [names[index] for index in sorted(set(position.values()))]
+        try:
+            table = arrow_csv.read_csv(
+                pa.py_buffer(data),
+                arrow_csv.ReadOptions(column_names=names, block_size=len(data) // 2 + 1024),
+                arrow_csv.ParseOptions(self.delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes),
+                arrow_csv.ConvertOptions(include_columns=used, column_types=dict.fromkeys(used, pa.string())),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if has_quotes and len(table) != len(data.splitlines()):
+            return None
+
+        columns = {role: table[names[index]].combine_chunks() for role, index in position.items()}
+        if self.delimiter != " " and " " in block:
+            columns = {role: compute.utf8_trim(column, " ") for role, column in columns.items()}
+        first = next(iter(position))
+        blank_or_heading = compute.is_in(columns[first], pa.array(["", header.cells[position[first]]]))
+        if compute.any(blank_or_heading).as_py():
+            return None
+        return Batch(done + 1 + np.arange(len(table)), columns)
+
+
+def lines_of(file: IO[str]) -> Iterator[str]:
+    while line := file.readline(_MAX_LINE):
+        if len(line) == _MAX_LINE:
+            raise InputError(f"a line is longer than the limit of {_MAX_LINE:,} characters")
+        yield line
+
+
+def _single_spaced(data: bytes) -> bytes:
+    """With one space for each run of blanks, and none at either end of a line."""
+    byte = np.frombuffer(data.replace(b"\t", b" ") + b"\n", np.uint8)
+    is_spare = (byte[:-1] == ord(" ")) & (byte[1:] <= ord(" "))
+    return byte[:-1][~is_spare].tobytes().replace(b"\n ", b"\n").removeprefix(b" ")

@@ -1,0 +1,145 @@
+"""Which columns are the time and the id, where the headings do not say or may mislead.
+
+The evidence is how vehicles would move: smoothly under the right reading, and in jumps under a wrong one.
+"""
+
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from v2vopt.formulations.support.arrays import Floats
+from v2vopt.formulations.support.errors import InputError, warn
+from v2vopt.scenarios.files.tables.cells import Row, counts_from
+from v2vopt.scenarios.files.tables.headings import heading
+from v2vopt.scenarios.files.tables.numbers import is_number
+from v2vopt.scenarios.files.tables.table import Table
+from v2vopt.scenarios.files.traces.coordinates import METRES_IN_A_DEGREE
+from v2vopt.scenarios.files.traces.formats.plain import ID_HEADINGS
+from v2vopt.scenarios.files.traces.times import is_clock, is_date
+
+_SAMPLE_ROWS = 60_000  # three steps of the largest size
+_FASTEST_M_PER_S = 70
+_SHARPEST_M_PER_S2 = 10
+_LEAST_JUMP_M = 2
+_FLAG = "name them with --columns, as in --columns id,time,x,y or --columns time,id,x,y (columns= in Python)"
+
+
+def is_data(cells: list[str]) -> bool:
+    return len(cells) >= 4 and sum(map(is_number, cells)) >= 2
+
+
+def guess_columns(table: Table, head: list[Row]) -> list[str | None]:
+    """For a table without a header. It is time, id, x, y unless its cells show otherwise."""
+    offset = table.source.index_columns
+    first = head[0][1][offset:]
+    names: dict[int, str] = {}
+    dates, clocks = ([index for index, cell in enumerate(first) if test(cell)] for test in (is_date, is_clock))
+    if dates or clocks:
+        names = dict(zip(dates[:1] + clocks[:1], ["date", "time"][not (dates and clocks) :], strict=True))
+    others = [index for index in range(len(first)) if index not in names]
+    if not names and is_number(first[0]) and (is_number(first[1]) or is_number(first[2])):
+        names[others.pop(0)] = "time"
+    elif not names and is_number(first[1]):
+        names[others.pop(1)] = "time"
+    names |= dict(zip(others, ("id", "x", "y"), strict=False))
+
+    axes = [first[index] for index, name in names.items() if name in ("x", "y")]
+    if "time" not in names.values() or len(axes) < 2 or not all(map(is_number, axes)):
+        raise InputError(f"row {head[0][0]}: the table has no header, and its columns are not time, id, x, y; {_FLAG}")
+    if all(is_number(cell) for _, cells in head for cell in cells[offset : offset + 4] if cell):
+        rows = (cells[offset:] for row, cells in table.rows() if row >= head[0][0])
+        _check_order(list(islice(rows, _SAMPLE_ROWS)))
+    return [names.get(index) for index in range(max(names) + 1)]
+
+
+class _Motion(NamedTuple):
+    """Medians over a reading's tracks, which are NaN where it has none."""
+
+    repeated: float  # the share of reports that are not their vehicle's first
+    metres: float  # from one report to the next
+    jump: float  # the change in that, from one report to the next
+    is_possible: bool
+
+
+def _check_order(rows: list[list[str]]) -> None:
+    """Refuse four columns of numbers if they are clearly not time, id, x, y; and warn if they may not be."""
+    try:
+        values = np.array([[cell.replace(",", ".") for cell in cells[:4]] for cells in rows if all(cells[:4])], float)
+    except ValueError:  # the reader will name the row
+        return
+    if len(values) < 4 or not np.isfinite(values).all():
+        return
+    first, second, points = values[:, 0], values[:, 1], values[:, 2:]
+    if np.abs(points).max() <= 180 and np.ptp(points, axis=0).max() < 1:
+        points = points * METRES_IN_A_DEGREE
+    written, swapped = _motion(first, second, points), _motion(second, first, points)
+
+    is_smoother = swapped.metres < written.metres / 2 or (swapped.jump < written.jump / 2 and written.jump > 0.5)
+    is_erratic = written.jump > _LEAST_JUMP_M + 5 * swapped.jump and swapped.metres < written.metres
+    has_fractional_ids = (second % 1).any() and not (first % 1).any()
+    is_beaten = swapped.is_possible and (is_smoother or has_fractional_ids or not swapped.repeated)
+    has_no_tracks = len(values) >= 6 and written.repeated < 0.1 and np.ptp(first) > 0
+    numbers_rows = len(rows[0]) > 4 and written.repeated < 0.9 and counts_from([cells[0] for cells in rows], 0)
+    if (is_beaten and not written.is_possible) or is_erratic or has_no_tracks or numbers_rows:
+        raise InputError(
+            f"the table has no header, and vehicles would jump if its columns were time, id, x, y; {_FLAG}"
+        )
+    if is_smoother or has_fractional_ids or not written.is_possible:
+        warn(f"the table has no header, and its columns were read as time, id, x, y, which is in doubt; {_FLAG}")
+
+
+def _motion(time: Floats, vehicle: Floats, points: Floats) -> _Motion:
+    order = np.lexsort((time, vehicle))
+    seconds, moves = np.diff(time[order]), np.diff(points[order], axis=0)
+    is_same = np.diff(vehicle[order]) == 0
+    metres = np.hypot(*moves.T)
+    goes_on = is_same & (seconds > 0)
+    twice = goes_on[1:] & goes_on[:-1]
+    seconds = np.where(goes_on, seconds, 1)
+    velocity_change = np.hypot(*np.diff(moves / seconds[:, None], axis=0).T)[twice]
+
+    is_in_two_places = (is_same & ~goes_on & (metres > 0)).mean() > 0.1
+    is_too_fast = _median((metres / seconds)[goes_on]) > _FASTEST_M_PER_S
+    is_too_sharp = _median(velocity_change / seconds[1:][twice]) > _SHARPEST_M_PER_S2
+    return _Motion(
+        float(is_same.sum() / len(time)),
+        _median(metres[goes_on]),
+        _median(velocity_change * seconds[1:][twice]),
+        not (is_in_two_places or is_too_fast or is_too_sharp),
+    )
+
+
+def _median(values: Floats) -> float:
+    return float(np.median(values)) if len(values) else np.nan
+
+
+def check_ids(table: Table) -> None:
+    """A column in which no value returns numbers the rows. Take another column for the id, or else refuse."""
+    header = table.header
+    assert header is not None
+    own, time = header.position["vehicle"], header.position["time"]
+    if "vehicle" in header.named:
+        return
+    rows, seen = [], set()
+    for _, cells in islice(table.body(), _SAMPLE_ROWS):
+        if cells[own] in seen:
+            return
+        seen.add(cells[own] or None)
+        rows.append(cells)
+    stamps = len({cells[time] for cells in rows})
+    if stamps < 2:
+        return
+
+    headings = [heading(cell) for cell in header.cells]
+    for word in ID_HEADINGS:
+        if word in headings and 1 <= len({cells[headings.index(word)] for cells in rows}) < len(rows):
+            table.header = replace(header, position=header.position | {"vehicle": headings.index(word)})
+            return warn(f"{header.cells[own]} only numbers the rows, so the id is {table.header.title('vehicle')}")
+    ids = [cells[own] for cells in rows]
+    if stamps > 3 and all(map(str.isdecimal, ids)) and ids == sorted(ids, key=int):
+        raise InputError(
+            f"{header.cells[own]} seems to number the rows, as no vehicle would be seen twice; name the column of "
+            f"vehicles with --columns id=HEADING (columns= in Python), or id={header.cells[own]} if it is that one"
+        )

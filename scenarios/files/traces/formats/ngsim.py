@@ -1,0 +1,32 @@
+"""NGSIM, from the US Department of Transportation: feet and milliseconds. Its .txt files have no header."""
+
+from v2vopt.scenarios.files.tables.numbers import is_number
+from v2vopt.scenarios.files.traces.formats.plain import PlainTable, layout
+
+_FIRST_COLUMNS = ["Vehicle_ID", None, None, "Global_Time", None, None, "Global_X", "Global_Y"]
+_WIDTHS = (18, 24)  # freeways, and arterial roads
+_FRAME_S = 0.1
+
+
+class Ngsim(PlainTable):
+    name = "NGSIM"
+    layout = layout(
+        ("vehicleid", "frameid"),
+        time=("globaltime",),
+        x=("globalx", "localx"),
+        y=("globaly", "localy"),
+        recording=("location",),
+    )
+
+    @classmethod
+    def columns_without_header(cls, cells: list[str]) -> list[str | None] | None:
+        if len(cells) not in _WIDTHS or not all(map(is_number, cells)):
+            return None
+        has_counts_and_milliseconds = all(map(str.isdecimal, cells[:4])) and len(cells[3]) >= 10
+        return _FIRST_COLUMNS if has_counts_and_milliseconds else None
+
+    def unit(self) -> str:
+        return "ft"
+
+    def tick_s(self) -> float:
+        return _FRAME_S if "frameid" in self.header.words("time") else 1e-3

@@ -1,0 +1,48 @@
+"""One look over a table's reports in order of time: do its vehicles all report at the same time stamps?"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.scenarios.files.traces.spool import TIME, VEHICLE, Reports
+
+
+class Survey:
+    """Counts how often a vehicle's next report has the same stamp, has the next one, or skips some."""
+
+    def __init__(self, windows: Iterator[Reports], vehicles: int) -> None:
+        self.repeats = self.follows = self.skips = self.stamps = 0
+        self.first_s = self.last_s = 0.0
+        self._second_s = np.inf
+        self._last_stamp = np.full(vehicles, -1)
+        for window in windows:
+            self._count(window)
+
+    def is_staggered(self, is_gps: bool) -> bool:
+        if is_gps:
+            return self.skips > 0 or (self.follows == 0 and 1 < self.stamps <= len(self._last_stamp))
+        return self.skips > self.follows / 4  # a simulator's reports may be lost now and then
+
+    def refuse_day_numbers(self) -> None:
+        if 2e4 < self.first_s < 8e4 and self._second_s - self.first_s < 1e-3:
+            raise InputError(f"the time {self.first_s:.15g} looks like a spreadsheet's day number; format it as a date")
+
+    def _count(self, window: Reports) -> None:
+        time = window[:, TIME]
+        stamp = self.stamps + np.cumsum(np.diff(time, prepend=time[0]) > 0)
+        if not self.stamps:
+            self.first_s = float(time[0])
+        self._second_s = min(self._second_s, time[stamp == 1].min(initial=np.inf))
+        self.stamps, self.last_s = int(stamp[-1]) + 1, float(time[-1])
+
+        # One key sorts by vehicle and then by stamp.
+        vehicle = window[:, VEHICLE].astype(np.int64)
+        vehicle, stamp = np.divmod(np.sort((vehicle * self.stamps + stamp)[vehicle >= 0]), self.stamps)
+        is_first = np.diff(vehicle, prepend=-1) > 0
+        before = np.where(is_first, self._last_stamp[vehicle], np.roll(stamp, 1))
+        np.maximum.at(self._last_stamp, vehicle, stamp)
+        advance = (stamp - before)[before >= 0]
+        self.repeats += np.count_nonzero(advance == 0)
+        self.follows += np.count_nonzero(advance == 1)
+        self.skips += np.count_nonzero(advance > 1)

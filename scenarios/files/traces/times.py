@@ -1,0 +1,126 @@
+"""Time stamps as seconds: numbers, times of day, and dates in any common order."""
+
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import cached_property
+
+import numpy as np
+
+from v2vopt.formulations.support.arrays import Floats
+from v2vopt.formulations.support.errors import InputError
+from v2vopt.scenarios.files.tables.batch import Batch
+from v2vopt.scenarios.files.tables.numbers import is_number, parse_number
+from v2vopt.scenarios.files.tables.table import Table
+
+TIME_HEADINGS = ("time", "timesteptime", "times", "timestamp", "datetime", "timestep", "simtime", "t")
+SECONDS_PER_TICK = dict.fromkeys(("timems", "timestampms", "tms"), 1e-3) | {"timemin": 60.0}  # by heading
+
+_CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:[.,]\d*)?)")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?!\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
+_ADDRESS = re.compile(r"\d+(\.\d+){3}")  # as an id, 10.1.10.2 only looks like a date
+_COMPACT = re.compile(r"((?:19|20)\d{6})(\d{6})")
+_TIME_OF_DAY = re.compile(r"(\d\d?)(:[\d:.,]+)\s*([AP]M)?\s*(?:UTC|GMT)?(.*)", re.IGNORECASE)
+_MOST_SECONDS = 1e11  # since 1970, that is the year 5138; a larger number counts thousandths or finer
+
+
+def _unknown_order() -> bool:
+    raise InputError("write a date with its year first, as in 2024-05-31")
+
+
+def parse_time(cell: str, decimal: str, row: int, is_day_first: Callable[[], bool] = _unknown_order) -> float:
+    """Seconds from a number, from [days:]hours:minutes:seconds, or from a date (since 1970, UTC unless it says)."""
+    if compact := _COMPACT.fullmatch(cell):
+        cell = "T".join(compact.groups())
+    if is_number(cell) or not cell:
+        return float(_in_seconds(np.array(parse_number(cell, decimal, row, "the time"))))
+    if clock := _CLOCK.fullmatch(cell):
+        parts = (float(part.replace(",", ".")) for part in clock.groups("0"))
+        return sum(part * unit for part, unit in zip(parts, (86400, 3600, 60, 1), strict=True))
+    text = _as_iso(cell, is_day_first)
+    try:
+        stamp = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(
+            f"row {row}: the time is {cell[:40]!r}; write seconds, 13:05:00, or a stamp such as 2024-05-31 13:05:00"
+        ) from None
+    return stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp()
+
+
+def is_date(cell: str) -> bool:
+    return any(pattern.match(cell) for pattern in (_YEAR_FIRST, _YEAR_LAST)) and not _ADDRESS.match(cell)
+
+
+def is_clock(cell: str) -> bool:
+    return _CLOCK.match(cell) is not None
+
+
+class TimeColumn:
+    """A table's times. A column of dates joins one of times of day."""
+
+    def __init__(self, table: Table, decimal: str, day_first: bool | None, tick_s: float | None = None) -> None:
+        self._table, self._decimal, self._day_first, self._tick_s = table, decimal, day_first, tick_s
+
+    def seconds(self, batch: Batch) -> Floats:
+        if self._tick_s is not None:
+            return (batch.numbers("time", self._decimal) * self._tick_s).round(6)
+        numbers = batch.plain_numbers("time", self._decimal)
+        if numbers is not None and numbers.max(initial=0) < 100 * _MOST_SECONDS:  # so none is a date in 14 digits
+            return _in_seconds(numbers)
+        stamps = self._stamps(batch)
+        first_row = dict(zip(stamps[::-1], batch.rows[::-1].tolist(), strict=True))
+        seconds = {stamp: self.parse(stamp, first_row[stamp]) for stamp in dict.fromkeys(stamps)}
+        return np.array([seconds[stamp] for stamp in stamps])
+
+    def parse(self, stamp: str, row: int) -> float:
+        return parse_time(stamp, self._decimal, row, lambda: self._is_day_first)
+
+    def _stamps(self, batch: Batch) -> list[str]:
+        stamps = batch.texts("time")
+        if "date" not in batch.columns:
+            return stamps
+        pairs = zip(batch.texts("date"), stamps, strict=True)
+        return [f"{date.split(' ')[0]} {stamp}" if ":" in stamp[:3] else stamp for date, stamp in pairs]
+
+    @cached_property
+    def _is_day_first(self) -> bool:
+        """The first date that can be read in only one way settles it for the whole table."""
+        if self._day_first is not None:
+            return self._day_first
+        doubtful = None
+        for batch in self._table.batches(("time", "date")):
+            for row, stamp in zip(batch.rows.tolist(), self._stamps(batch), strict=True):
+                if date := _YEAR_LAST.match(stamp):
+                    first, second = int(date[1]), int(date[3])
+                    if max(first, second) > 12:
+                        return first > 12
+                    doubtful = doubtful or f"row {row}: {date[0]}"
+        raise InputError(
+            f"{doubtful} may have the day or the month first, and no other date tells; "
+            "pass --day-first or --month-first (day_first= in Python)"
+        )
+
+
+def _in_seconds(numbers: Floats) -> Floats:
+    while (is_finer := numbers > _MOST_SECONDS).any():
+        numbers = np.where(is_finer, numbers / 1000, numbers)
+    return numbers.round(6)
+
+
+def _as_iso(cell: str, is_day_first: Callable[[], bool]) -> str:
+    if date := _YEAR_FIRST.match(cell):
+        year, month, day = map(int, date.groups())
+    elif date := _YEAR_LAST.match(cell):
+        day, month, year = int(date[1]), int(date[3]), int(date[4])
+        if date[2] != "." and day != month and not is_day_first():  # dotted dates always have the day first
+            day, month = month, day
+        year += 2000 * (year < 100)
+    else:
+        return cell
+
+    rest = cell[date.end() :].lstrip("T_, ")
+    if clock := _TIME_OF_DAY.fullmatch(rest):
+        hour = int(clock[1]) % 12 + 12 * (clock[3].upper() == "PM") if clock[3] else int(clock[1])
+        rest = f"{hour:02}{clock[2]}{clock[4].strip()}"
+    return f"{year:04}-{month:02}-{day:02} {rest}".strip()
