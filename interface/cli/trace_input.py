@@ -92,7 +92,7 @@ def _extent_words(vehicles: int, first_s: float, last_s: float) -> str:
 
 
 def share_flags(trace: Path, own: Path, flags: TraceOptions) -> tuple[TraceOptions, dict[str, Any]]:
-    """The flags for the trace and for the schedules to evaluate. --sheet and --encoding go to the file that needs them."""
+    """The flags for the trace and for the schedules to evaluate. Each goes to the file that needs it."""
     sheets, is_legacy = {}, {}
     for path in (trace, own):
         with reading(path):
@@ -100,7 +100,7 @@ def share_flags(trace: Path, own: Path, flags: TraceOptions) -> tuple[TraceOptio
             sheets[path] = [sheet.name for sheet in Worksheet.all_in(path)] if kind == "xlsx" else []
             is_legacy[path] = flags.encoding is not None and kind == "text" and not is_utf8(path)
     sheet_is_own = flags.sheet in sheets[own] or (bool(sheets[own]) and not sheets[trace])
-    for_own = {
+    for_own: dict[str, Any] = {
         "sheet": flags.sheet if sheet_is_own else None,
         "encoding": flags.encoding if is_legacy[own] else None,
         "day_first": flags.day_first,

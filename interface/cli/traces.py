@@ -127,6 +127,4 @@ def _report(first: vo.Snapshot, steps: int, totals: dict[str, vo.Reception], as_
     echo(f"{len(first)} vehicles at time {first.time:.15g} s{later}: {intended:,} intended receptions\n")
     echo_frame(table.rename(columns={name: f"lost: {name}" for name in totals[_OURS].lost} | {"prr": "PRR"}), 4)
     if not intended:
-        echo(
-            "\nNo two vehicles are in range of each other, so there is no PRR. --time busiest takes the step with most vehicles."
-        )
+        echo("\nNo two vehicles are in range, so there is no PRR. --time busiest takes the step with most vehicles.")

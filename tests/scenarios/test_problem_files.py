@@ -188,7 +188,7 @@ def test_array_files(read):
         (saved_by(np.save, np.array([{}])), {"values": "rate"}, "never loaded"),
         (saved_by(np.savez, rates=np.array([{}])), {}, "never loaded"),
         (saved_by(np.savez, a=RATES, b=RATES), {}, "found 'a', 'b'"),
-        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), {}, "-v7"),
+        (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), {}, "not a readable .mat"),
         (workbook(a=[[1]])[:500], {}, "damaged"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",

@@ -18,7 +18,6 @@ QUANTITIES = {
     "sinr_linear": ("sinrlinear", "sinrlin"),
 }
 _LIKELY = ("sinr", "snr", "rate", "value", "weight")
-_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 VALUES_FLAG = "--values sinr_db, --values sinr_linear or --values rate (values= in Python)"
 
 
@@ -36,12 +35,6 @@ def check_size(shape: tuple[int, ...]) -> None:
             f"{' x '.join(map(str, shape))} entries (vehicles x subframes x subchannels) are more than the "
             f"limit of {MAX_ENTRIES:,}"
         )
-
-
-def refuse_summary(vehicle: str, row: int) -> None:
-    """A spreadsheet's closing row of totals looks like one more vehicle."""
-    if heading(vehicle) in _SUMMARIES:
-        raise InputError(f"row {row}: {vehicle!r} looks like a summary, not a vehicle; delete the row or rename it")
 
 
 def choose_values(named: dict[str, Any], unnamed: list[Any], wanted: str | None, kind: str) -> tuple[Any, str]:
@@ -63,7 +56,7 @@ def choose_values(named: dict[str, Any], unnamed: list[Any], wanted: str | None,
 
 
 def split_subchannels(values: Floats, subchannels: int | None, fastest: str | None) -> Floats:
-    """By default a matrix's columns run through the subchannels of the first subframe, then of the second, and so on."""
+    """By default the columns run through the subchannels of the first subframe, then of the second, and so on."""
     if subchannels is None or (values.ndim == 3 and values.shape[2] == subchannels):
         return values
     if values.ndim != 2:

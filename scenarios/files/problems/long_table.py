@@ -15,10 +15,15 @@ from v2vopt.scenarios.files.problems.grid_data import (
     GridData,
     check_size,
     choose_values,
-    refuse_summary,
 )
 from v2vopt.scenarios.files.problems.vehicle_columns import HEADINGS, VehicleColumns
-from v2vopt.scenarios.files.tables.headings import RESOURCE_HEADINGS, Layout, is_index_heading, warn_of_lookalikes
+from v2vopt.scenarios.files.tables.headings import (
+    RESOURCE_HEADINGS,
+    Layout,
+    is_index_heading,
+    refuse_summary,
+    warn_of_lookalikes,
+)
 from v2vopt.scenarios.files.tables.numbers import parse_index, parse_number
 from v2vopt.scenarios.files.tables.table import Table
 
@@ -104,8 +109,8 @@ def _refuse_a_far_resource(shape: tuple[int, ...], rows: Ints, axes: dict[str, I
     if shape[1] * shape[2] > len(rows) + _MAX_UNLISTED:
         name, numbers = max(axes.items(), key=lambda axis: axis[1].max())
         raise InputError(
-            f"row {rows[numbers.argmax()]}: the {name} is {numbers.max():,}, so the table would leave out more resources "
-            f"than the limit of {_MAX_UNLISTED:,}, within the limit of {MAX_ENTRIES:,} entries; count each {name} from 0 or 1"
+            f"row {rows[numbers.argmax()]}: the {name} is {numbers.max():,}; count each {name} from 0 or 1. A table "
+            f"may leave out {_MAX_UNLISTED:,} resources, within the limit of {MAX_ENTRIES:,} entries"
         )
 
 

@@ -7,9 +7,15 @@ import numpy as np
 
 from v2vopt.formulations.support.arrays import listing
 from v2vopt.formulations.support.errors import InputError, warn
-from v2vopt.scenarios.files.problems.grid_data import QUANTITIES, VALUES_FLAG, GridData, check_size, refuse_summary
-from v2vopt.scenarios.files.tables.cells import Row, counts_from
-from v2vopt.scenarios.files.tables.headings import RESOURCE_HEADINGS, VEHICLE_HEADINGS, heading, is_index_heading
+from v2vopt.scenarios.files.problems.grid_data import QUANTITIES, VALUES_FLAG, GridData, check_size
+from v2vopt.scenarios.files.tables.cells import Row, cell_text, counts_from
+from v2vopt.scenarios.files.tables.headings import (
+    RESOURCE_HEADINGS,
+    VEHICLE_HEADINGS,
+    heading,
+    is_index_heading,
+    refuse_summary,
+)
 from v2vopt.scenarios.files.tables.numbers import is_number, parse_number
 from v2vopt.scenarios.files.tables.table import Table
 
@@ -29,7 +35,8 @@ def read_matrix(table: Table, wanted: str | None, id_column: bool | None = None)
     if wanted is None:
         raise InputError(
             "found no header with the columns vehicle, subframe, subchannel and sinr_db or rate. If this is a "
-            f"plain matrix, say whether it holds dB or rates with {VALUES_FLAG}; if not, name its columns with --columns"
+            f"plain matrix, say whether it holds dB or rates with {VALUES_FLAG}; "
+            "if not, name its columns with --columns"
         )
     if id_column is not None:
         has_ids = id_column
@@ -110,12 +117,13 @@ def _heads_ids(header: list[str]) -> bool:
 
 def _starts_with_an_index(rows: list[list[str]]) -> bool:
     """Whether the first column labels the rows: it counts them, or alone is written without decimals."""
-    first = [cells[0] for cells in rows]
+    first = [_whole(cells[0]) for cells in rows]
     if len(rows) < 2 or not all(map(str.isdecimal, first)) or len(set(first)) < len(first):
         return False
     from_zero = counts_from(first, 0)
     counts = from_zero or counts_from(first, 1)
-    stands_out = not any(cell.lstrip("-").isdecimal() for cells in rows for cell in cells[1:])
+    is_bare = [[cell.lstrip("-").isdecimal() for cell in cells] for cells in rows]
+    stands_out = all(bare[0] and not any(bare[1:]) for bare in is_bare)
     is_long = len(rows) >= _LEAST_COUNTED
     if ((counts or stands_out) and is_long) or (counts and stands_out and (from_zero or len(rows) > 2)):
         warn(
@@ -127,6 +135,14 @@ def _starts_with_an_index(rows: list[list[str]]) -> bool:
     if (counts or stands_out) and len(rows) > 2:
         warn("the first column was read as values; if it holds the vehicles' ids, pass --id-column (id_column=True)")
     return False
+
+
+def _whole(cell: str) -> str:
+    """3 for 3.0, or for 3.000e+00 as NumPy writes it."""
+    try:
+        return cell_text(float(cell.replace(",", ".")))
+    except ValueError:
+        return cell
 
 
 def _numbers_the_columns(first: Row, later: list[list[str]]) -> bool:

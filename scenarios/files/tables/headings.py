@@ -17,6 +17,7 @@ RESOURCE_HEADINGS = {
     "subframe": ("subframe", "subframes", "subframeid", "subframeindex"),
     "subchannel": ("subchannel", "subchannels", "subchannelid", "subchannelindex"),
 }
+_SUMMARIES = ("total", "totals", "grandtotal", "sum", "mean", "average")
 
 
 def heading(cell: str) -> str:
@@ -97,6 +98,12 @@ def check_columns(columns: Columns, layout: Layout) -> None:
     missing = [role for role in layout.required if role not in roles]
     if missing and not isinstance(columns, Mapping):
         raise InputError(f"--columns must also name the column of: {listing(missing)}")
+
+
+def refuse_summary(vehicle: str, row: int) -> None:
+    """A spreadsheet's closing row of totals looks like one more vehicle."""
+    if heading(vehicle) in _SUMMARIES:
+        raise InputError(f"row {row}: {vehicle!r} looks like a summary, not a vehicle; delete the row or rename it")
 
 
 def warn_of_lookalikes(names: Iterable[str], kind: str) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -75,8 +75,8 @@ class Table:
                 yield batch
 
     def decimal_mark(self, cells: Iterable[tuple[int, str]]) -> str:
-        """The user's, or the one that these (row, cell) pairs show."""
-        return self._decimal or decimal_mark(cells, self.source.delimiter)
+        """The user's, or the one that these (row, cell) pairs show, or else the columns that are not used."""
+        return self._decimal or decimal_mark(chain(cells, self._unused_cells()), self.source.delimiter)
 
     def name_columns(self, names: Sequence[str | None], layout: Layout) -> None:
         """Give the table a header by position, in place of any that it has."""
@@ -105,6 +105,12 @@ class Table:
             warn(f"row {rows[0][0]} counts the columns, and was read as a header")
             return rows[1:]
         return rows
+
+    def _unused_cells(self) -> Iterator[tuple[int, str]]:
+        if self.header is not None and self.source.delimiter == ";":
+            used = self.header.position.values()
+            for row, cells in islice(self.body(), HEAD_ROWS):
+                yield from ((row, cell) for index, cell in enumerate(cells) if index not in used and "." not in cell)
 
     def _regular(self, rows: Iterable[Row]) -> Iterator[Row]:
         assert self.header is not None

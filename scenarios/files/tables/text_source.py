@@ -81,7 +81,9 @@ class DelimitedText(Source):
             table = arrow_csv.read_csv(
                 pa.py_buffer(data),
                 arrow_csv.ReadOptions(column_names=names, block_size=len(data) // 2 + 1024),
-                arrow_csv.ParseOptions(self.delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes),
+                arrow_csv.ParseOptions(
+                    delimiter=self.delimiter, ignore_empty_lines=False, newlines_in_values=has_quotes
+                ),
                 arrow_csv.ConvertOptions(include_columns=used, column_types=dict.fromkeys(used, pa.string())),
             )
         except pa.ArrowInvalid:

@@ -43,6 +43,6 @@ class Survey:
         before = np.where(is_first, self._last_stamp[vehicle], np.roll(stamp, 1))
         np.maximum.at(self._last_stamp, vehicle, stamp)
         advance = (stamp - before)[before >= 0]
-        self.repeats += np.count_nonzero(advance == 0)
-        self.follows += np.count_nonzero(advance == 1)
-        self.skips += np.count_nonzero(advance > 1)
+        self.repeats += int((advance == 0).sum())
+        self.follows += int((advance == 1).sum())
+        self.skips += int((advance > 1).sum())

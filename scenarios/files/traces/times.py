@@ -95,7 +95,7 @@ class TimeColumn:
                     first, second = int(date[1]), int(date[3])
                     if max(first, second) > 12:
                         return first > 12
-                    doubtful = doubtful or f"row {row}: {date[0]}"
+                    doubtful = doubtful or f"row {row}: the time {date[0]}"
         raise InputError(
             f"{doubtful} may have the day or the month first, and no other date tells; "
             "pass --day-first or --month-first (day_first= in Python)"

@@ -105,7 +105,8 @@ def open_trace(path: "PathLike | pd.DataFrame", options: TraceOptions) -> Iterat
             steps = resampled(steps, unit, raw.resample_s)
         elif raw.may_have_gaps:
             steps = bridged(steps, unit)
-        yield Trace(f"{raw.understood}, in {unit.name}", raw.extent, in_metres(steps, unit))
+        words = f"{raw.understood}, {'taken to be ' * unit.is_assumed}in {unit.name}"
+        yield Trace(words, raw.extent, in_metres(steps, unit))
 
 
 def one_step(snapshots: Iterator[Snapshot], time: float | str | None) -> Snapshot:

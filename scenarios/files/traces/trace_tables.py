@@ -11,6 +11,7 @@ from v2vopt.formulations.support.arrays import Ints, listing
 from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.csv_output import from_text
 from v2vopt.scenarios.files.tables.batch import Batch
+from v2vopt.scenarios.files.tables.headings import refuse_summary
 from v2vopt.scenarios.files.tables.table import Table
 from v2vopt.scenarios.files.traces.formats.plain import PlainTable
 from v2vopt.scenarios.files.traces.formats.registry import LAYOUTS, format_of
@@ -109,6 +110,7 @@ class _Reader:
         reports[:, TIME], reports[:, VEHICLE], reports[:, ROW] = self._times.seconds(batch), _NO_VEHICLE, batch.rows
 
         names, place = batch.distinct("vehicle")
+        refuse_summary(names[place[-1]], int(batch.rows[-1]))
         has_name = np.array(list(map(bool, names)))[place]
         self._refuse_positions(batch.where(~has_name))
         used = has_name & self._kind.is_vehicle(batch)

@@ -24,9 +24,7 @@ class _DroneRecording(PlainTable):
             return super().tick_s()
         facts = self._facts("recordingMeta", "framerate")
         if not facts:
-            warn(
-                f"no recordingMeta.csv lies beside the tracks, so their frames were read as {_USUAL_FRAME_RATE} a second"
-            )
+            warn(f"no recordingMeta.csv lies beside the tracks, so {_USUAL_FRAME_RATE} frames a second were assumed")
             return 1 / _USUAL_FRAME_RATE
         rate = parse_number(facts[0][0].replace(",", "."), ".", 2, "frameRate")
         return 1 / number(rate, "frameRate", above=0)

@@ -1,9 +1,11 @@
 """NGSIM, from the US Department of Transportation: feet and milliseconds. Its .txt files have no header."""
 
+import numpy as np
+
 from v2vopt.scenarios.files.tables.numbers import is_number
 from v2vopt.scenarios.files.traces.formats.plain import PlainTable, layout
 
-_FIRST_COLUMNS = ["Vehicle_ID", None, None, "Global_Time", None, None, "Global_X", "Global_Y"]
+_FIRST_COLUMNS = ["Vehicle_ID", "Frame_ID", None, "Global_Time", None, None, "Global_X", "Global_Y"]
 _WIDTHS = (18, 24)  # freeways, and arterial roads
 _FRAME_S = 0.1
 
@@ -11,10 +13,11 @@ _FRAME_S = 0.1
 class Ngsim(PlainTable):
     name = "NGSIM"
     layout = layout(
-        ("vehicleid", "frameid"),
+        ("vehicleid", "globaltime"),
         time=("globaltime",),
         x=("globalx", "localx"),
         y=("globaly", "localy"),
+        frame=("frameid",),
         recording=("location",),
     )
 
@@ -29,4 +32,11 @@ class Ngsim(PlainTable):
         return "ft"
 
     def tick_s(self) -> float:
-        return _FRAME_S if "frameid" in self.header.words("time") else 1e-3
+        """Some copies have their times in seconds, which then advance by less than the frames."""
+        if "frameid" in self.header.words("time"):
+            return _FRAME_S
+        batch = next(self.table.batches(("time", "frame")), None)
+        if batch is None or "frame" not in batch.columns:
+            return 1e-3
+        time, frame = batch.plain_numbers("time", "."), batch.plain_numbers("frame", ".")
+        return 1.0 if time is not None and frame is not None and 0 < np.ptp(time) < np.ptp(frame) else 1e-3

@@ -10,23 +10,11 @@ from v2vopt.scenarios.files.tables.table import Table
 from v2vopt.scenarios.files.traces.coordinates import METRES_IN
 from v2vopt.scenarios.files.traces.times import SECONDS_PER_TICK, TIME_HEADINGS
 
-_OWNERS = (
-    "car",
-    "node",
-    "device",
-    "track",
-    "taxi",
-    "cab",
-    "bus",
-    "agent",
-    "object",
-    "ue",
-    "trip",
-    "trajectory",
-    "traj",
+ID_HEADINGS = (
+    *VEHICLE_HEADINGS,
+    *("carid", "car", "nodeid", "node", "deviceid", "device", "name", "trackid", "taxiid", "cabid", "busid"),
+    *("agentid", "objectid", "ueid", "tripid", "trajectoryid", "trajid"),
 )
-ID_HEADINGS = (*VEHICLE_HEADINGS, "carid", "car", "nodeid", "node", "deviceid", "device", "name")
-ID_HEADINGS += tuple(f"{owner}id" for owner in _OWNERS if f"{owner}id" not in ID_HEADINGS)
 _DEGREES = {
     "x": ("longitude", "lon", "lng", "long", "longitudedeg", "londeg"),
     "y": ("latitude", "lat", "latitudedeg", "latdeg"),

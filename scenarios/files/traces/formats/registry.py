@@ -5,12 +5,12 @@ from v2vopt.scenarios.files.kinds import not_supported
 from v2vopt.scenarios.files.tables.headings import heading
 from v2vopt.scenarios.files.tables.table import Table
 from v2vopt.scenarios.files.traces.formats import ns2, sumo_xml
+from v2vopt.scenarios.files.traces.formats.guessing import check_ids, guess_columns, is_data
 from v2vopt.scenarios.files.traces.formats.interaction import Interaction
 from v2vopt.scenarios.files.traces.formats.levelx import HighD, InD
 from v2vopt.scenarios.files.traces.formats.ngsim import Ngsim
 from v2vopt.scenarios.files.traces.formats.plain import PlainTable
 from v2vopt.scenarios.files.traces.formats.sumo_table import SumoPlainHeadings, SumoTable
-from v2vopt.scenarios.files.traces.guessing import check_ids, guess_columns, is_data
 
 # Text that is no table: how its first characters show the format, and its reader.
 TEXT_FORMATS = ((sumo_xml.recognises, sumo_xml.read), (ns2.recognises, ns2.read))

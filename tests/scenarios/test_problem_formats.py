@@ -1,0 +1,113 @@
+"""MATLAB's files, pandas' habits, Parquet and data frames."""
+
+from pathlib import Path
+
+import matio
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+
+import v2vopt as vo
+
+CASES = Path(__file__).with_name("cases")
+FROM_MATLAB = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data"
+RATES = np.arange(24.0).reshape(4, 3, 2)
+LONG = pd.DataFrame(
+    [("abcd"[i], s, k, rate) for (i, s, k), rate in np.ndenumerate(RATES)],
+    columns=["vehicle", "subframe", "subchannel", "rate"],
+)
+
+
+def cell(*items):
+    cells = np.empty((1, len(items)), dtype=object)
+    for place, item in enumerate(items):
+        cells[0, place] = np.array([item])
+    return cells
+
+
+def test_a_cell_array_of_clusters():
+    problem = vo.read_problem(CASES / "cell_clusters.mat")
+    assert (problem.cluster_names, vo.solve(problem).objective) == (("north", "south"), 25)
+
+
+@pytest.mark.parametrize("version", ["v7", "v7.3"])
+@pytest.mark.parametrize(
+    ("cluster", "members"),
+    [
+        (np.array([["n", "n", "süd", "süd"]], dtype=np.dtypes.StringDType()), ((0, 1), (2, 3))),
+        (cell("n", "s", "n", "s"), ((0, 2), (1, 3))),
+        (cell([1.0, 2, 3], [3.0, 4]), ((0, 1, 2), (2, 3))),
+        (cell([1.0], [1.0, 2], [2.0], [2.0]), ((0, 1), (1, 2, 3))),
+    ],
+)
+def test_matlabs_versions_strings_and_cells(tmp_path, version, cluster, members):
+    note = np.array([["first run"]], dtype=np.dtypes.StringDType())
+    variables = {"rate": RATES, "note": note, "cluster": cluster, "vehicles": cell(*"abcd"), "allowed": RATES != 3}
+    matio.save_to_mat(tmp_path / "a.mat", variables, version=version)
+    with pytest.warns(vo.InputWarning, match="not used: note"):
+        problem = vo.read_problem(tmp_path / "a.mat")
+    assert (problem.vehicles, problem.clusters) == (tuple("abcd"), members)
+    assert (problem.rates == np.where(RATES == 3, 0, RATES)).all()
+
+
+@pytest.mark.skipif(not FROM_MATLAB.is_dir(), reason="SciPy was installed without its test data")
+def test_files_that_matlab_wrote():
+    problem = vo.read_problem(FROM_MATLAB / "testhdf5_7.4_GLNX86.mat", values="rate")
+    np.testing.assert_allclose(problem.rates[0, :, 0], np.arange(9) * np.pi / 4)
+    with pytest.raises(vo.InputError, match="no array of numbers"):
+        vo.read_problem(FROM_MATLAB / "parabola.mat", values="rate")
+
+
+def test_a_matrix_from_matlabs_reshape(tmp_path):
+    flat = RATES.reshape(4, 6, order="F")
+    scipy.io.savemat(tmp_path / "a.mat", {"rate": flat, "allowed": flat != 3})
+    problem = vo.read_problem(tmp_path / "a.mat", subchannels=2, fastest="subframe")
+    assert (problem.rates == np.where(RATES == 3, 0, RATES)).all()
+    with pytest.warns(vo.InputWarning, match="subchannels running fastest.*--fastest subframe"):
+        vo.read_problem(tmp_path / "a.mat", subchannels=2)
+
+
+def test_pandas_index_is_no_subframe(tmp_path):
+    with pytest.warns(vo.InputWarning, match="--no-id-column"):
+        assert vo.read_problem(CASES / "matrix_with_index.csv", values="rate").shape == (4, 4, 1)
+    assert vo.read_problem(CASES / "matrix_with_index.csv", values="rate", id_column=False).shape == (4, 5, 1)
+
+    path, frame = tmp_path / "a.csv", pd.DataFrame(RATES.reshape(4, 6)[::-1], dtype=int)
+    frame.to_csv(path)
+    pd.read_csv(path).to_csv(path, index=False)
+    assert vo.read_problem(path, values="rate").shape == (4, 6, 1)
+    np.savetxt(path, frame.reset_index())
+    with pytest.raises(vo.InputError, match="--id-column or --no-id-column"):
+        vo.read_problem(path, values="rate")
+    assert vo.read_problem(path, values="rate", id_column=True).shape == (4, 6, 1)
+
+
+@pytest.mark.parametrize("as_parquet", [False, True])
+@pytest.mark.parametrize(
+    ("frame", "keywords"),
+    [
+        (LONG, {}),
+        (LONG.set_index(["vehicle", "subframe"]), {}),
+        (LONG.set_axis(range(50, 98, 2)).astype({"vehicle": "category", "subframe": float}), {}),
+        (LONG.set_axis(list("uvwq"), axis=1), {"columns": ["vehicle", "subframe", "subchannel", "rate"]}),
+        (LONG.rename(columns={"vehicle": "UE", "rate": "q"}), {"columns": {"id": "ue", "rate": "q"}}),
+        (pd.DataFrame(RATES.reshape(4, 6), index=list("abcd")), {"values": "rate", "subchannels": 2}),
+    ],
+)
+def test_data_frames_and_parquet(tmp_path, frame, keywords, as_parquet):
+    if as_parquet:
+        frame.rename(columns=str).to_parquet(tmp_path / "a.parquet")
+    problem = vo.read_problem(tmp_path / "a.parquet" if as_parquet else frame, **keywords)
+    assert (problem.vehicles, problem.rates.tolist()) == (tuple("abcd"), RATES.tolist())
+
+
+def test_a_long_table_without_a_header(tmp_path):
+    LONG.to_csv(tmp_path / "a.csv", header=False)
+    problem = vo.read_problem(tmp_path / "a.csv", columns=[None, "vehicle", "subframe", "subchannel", "rate"])
+    assert (problem.rates == RATES).all()
+
+
+def test_a_far_subframe_is_refused_by_its_row():
+    with pytest.raises(vo.InputError, match="row 3: the subframe is 20,000,000"):
+        vo.read_problem(CASES / "far_subframe.csv")
