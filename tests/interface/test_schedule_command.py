@@ -1,7 +1,10 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
+
+from processes import command
 
 SMALL = ("--subframes", 3, "--subchannels", 2)
 
@@ -54,3 +57,28 @@ def test_bad_input_writes_nothing(run, trace, words, message):
     failed = run("schedule", trace, *words, "-o", "out.csv")
     assert (failed.exit_code, message in failed.stderr) == (2, True)
     assert [path.name for path in Path().iterdir()] == [trace]
+
+
+def test_it_says_what_it_understood_and_finds_the_busiest_step(run):
+    Path("log.txt").write_text("7 0 1000 0\n7 1 1030 0\n8 1 1300 0\n")
+    words = ("schedule", "log.txt", "--columns", "id,time,x,y", "--unit", "ft", "--no-baselines")
+    first = run(*words)
+    assert first.stderr.startswith(
+        "Read log.txt: a table with time=column 2, id=column 1, x=column 3, y=column 4, in ft"
+    )
+    assert "2 vehicles from 0 to 1 s" in first.stderr
+    assert "--time busiest" in first.stdout
+    assert json.loads(command(*words, "--time", "busiest", "--json"))["intended"] == 2
+
+
+def test_the_flags_for_tables_reach_the_schedule_to_evaluate(run):
+    rows = '<timestep time="0"><vehicle id="Юля" x="500" y="0"/><vehicle id="b" x="600" y="0"/></timestep>'
+    Path("fcd.xml").write_text(f"<fcd-export>{rows}</fcd-export>", encoding="utf-8")
+    own = pd.DataFrame({"time": 0, "vehicle": ["Юля", "b"], "subframe": [0, 1], "subchannel": 0})
+    own.to_csv("own.csv", encoding="cp1251")
+    with pd.ExcelWriter("own.xlsx") as book:
+        own.assign(subframe=0).to_excel(book, sheet_name="bad")
+        own.to_excel(book, sheet_name="good")
+    for words in (["own.csv", "--encoding", "cp1251"], ["own.xlsx", "--sheet", "good"]):
+        printed = command("schedule", "fcd.xml", "--no-baselines", "--json", "--evaluate", *words)
+        assert json.loads(printed)["schedulers"][-1]["prr"] == 1

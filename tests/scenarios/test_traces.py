@@ -146,10 +146,12 @@ def test_a_truncated_file_gives_its_whole_steps_with_a_warning(read):
         read(cut)
 
 
-@pytest.mark.parametrize("kind", ["xml", "csv"])
-def test_memory_follows_one_step(tmp_path, kind):
+@pytest.mark.parametrize(("kind", "short"), [("xml", 150), ("csv", 8000)])
+def test_memory_does_not_grow_with_the_trace(tmp_path, kind, short):
+    """The short trace already fills the reader's buffer."""
+
     def peak(count):
-        steps = [(t, {f"car{t // 10 + i}": (500 + i, t) for i in range(20)}) for t in range(count)]
+        steps = [(t, {f"car{t // (short // 15) + i}": (500 + i, t) for i in range(20)}) for t in range(count)]
         rows = (f"{t},{name},{x},{y}\n" for t, points in steps for name, (x, y) in points.items())
         (tmp_path / "trace").write_text(fcd(steps) if kind == "xml" else "".join(rows))
         tracemalloc.start()
@@ -158,7 +160,7 @@ def test_memory_follows_one_step(tmp_path, kind):
         tracemalloc.stop()
         return used
 
-    assert peak(1500) < 2 * peak(150)
+    assert peak(short) * 2 > peak(short * (10 if kind == "xml" else 4))
 
 
 @pytest.mark.parametrize(
