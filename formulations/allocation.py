@@ -70,7 +70,11 @@ def allocation_on(wanted: Sequence[Hashable], result: Any) -> Allocation:
     vehicle, subframe, subchannel = resources_in_use(result)
     vehicle = np.array([position.get(name, -1) for name in result.problem.vehicles])[vehicle]
     order = np.argsort(vehicle, kind="stable")[np.count_nonzero(vehicle < 0) :]
-    return Allocation(vehicle[order], subframe[order], subchannel[order])
+    power_w = None
+    if result.power_w is not None:
+        by_name = dict(zip(result.problem.vehicles, result.power_w, strict=True))
+        power_w = np.array([by_name.get(name, 0.0) for name in wanted])
+    return Allocation(vehicle[order], subframe[order], subchannel[order], power_w)
 
 
 def resources_of(schedule: Any, n: int) -> tuple[Ints, Ints]:

@@ -35,7 +35,7 @@ def engine_obstacle(model: NativeModel, written: LinearForm) -> str | None:
 def solve_extended(model: NativeModel, written: LinearForm, request: Request) -> Answer:
     """The answer is left in the model's variables, as after any other solve."""
     form = _as_form(model, written)
-    answer = replace(solve_engine(form, request), model=written)
+    answer = replace(solve_engine(form, replace(request, constant=written.offset)), model=written)
     if written.offset:
         history = tuple(
             Step(t, *(None if v is None else v + written.offset for v in both)) for t, *both in answer.history

@@ -66,7 +66,7 @@ class Closing:
             order = doubted if is_last else doubted[np.argpartition(self._regret[doubted], size)]
             kept = order if is_last else order[:size]
             if len(kept) > max(min(_COLUMNS_PER_SECOND * clock.remaining, MAX_COLUMNS), EASY_CORE):
-                best.reason = _TOO_LARGE if len(kept) > MAX_COLUMNS else None
+                best.why_unproved = _TOO_LARGE if len(kept) > MAX_COLUMNS else None
                 break
 
             # The other parts have only their present choices.
@@ -82,8 +82,9 @@ class Closing:
                 if answer.status == "optimal" and outside <= 0:
                     return 0.0
             if is_last:
-                best.infeasible = answer.status == "infeasible" and best.chosen is None
-                best.reason = answer.reason
+                if answer.status == "infeasible" and best.chosen is None:
+                    best.refute(answer.reason)
+                best.why_unproved = answer.reason
                 break
             size *= _WIDENING
         return min(left, max(self._slack(part), 1e-300))

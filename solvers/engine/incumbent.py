@@ -9,6 +9,7 @@ from v2vopt.formulations.compiled.choices import Choices
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Ints
 from v2vopt.solvers.common.answer import GAP_REACHED, OPTIMALITY, Answer, relative_gap
+from v2vopt.solvers.common.request import Request
 
 _PROVED = 1e-10
 
@@ -18,15 +19,17 @@ Report = Callable[[float | None, float | None], None]  # of an objective and a b
 class Incumbent:
     """`value` and `bound` are sums of the form's values, so they are maximised. Two threads may share it."""
 
-    def __init__(self, form: Form, gap: float, report: Report) -> None:
+    def __init__(self, form: Form, request: Request, report: Report) -> None:
         self.form = form
         self.chosen: Choices | None = None
         self.served, self.value = -1, -np.inf
         self.most_served = form.shape[0]  # as far as is proved
         self.infeasible = False
         self.closed = False  # HiGHS has proved the allocation optimal
-        self.reason: str | None = None
-        self._wanted_gap, self._report, self._lock = gap, report, threading.Lock()
+        self.why_unproved: str | None = None  # if HiGHS has given up
+        self._why_infeasible: str | None = None
+        self._wanted_gap, self._constant = request.gap, form.sign * request.constant
+        self._report, self._lock = report, threading.Lock()
         self._bounds: list[tuple[float, float]] = []
 
     def offer(self, ids: Ints) -> bool:
@@ -39,6 +42,11 @@ class Incumbent:
                 self.chosen, self.served, self.value = chosen, len(chosen), float(chosen.value.sum())
                 self._tell()
         return True
+
+    def refute(self, why: str | None) -> None:
+        """It is proved that there is no allocation. Nothing undoes that."""
+        with self._lock:
+            self.infeasible, self._why_infeasible = True, self._why_infeasible or why
 
     def tighten(self, bound: float, penalty: float = 0.0) -> None:
         """The best allocation's value, less `penalty` for each vehicle that it leaves out, is at most `bound`."""
@@ -57,7 +65,9 @@ class Incumbent:
     @property
     def gap(self) -> float:
         """It is infinite until the number served is proved, since that comes first."""
-        return relative_gap(self.value, max(self.bound, self.value)) if self.served >= self.most_served else np.inf
+        if self.served < self.most_served:
+            return np.inf
+        return relative_gap(self.value + self._constant, max(self.bound, self.value) + self._constant)
 
     @property
     def proved(self) -> bool:
@@ -69,7 +79,7 @@ class Incumbent:
 
     def answer(self, why_stopped: str) -> Answer:
         if self.infeasible:
-            return Answer("infeasible", reason=self.reason)
+            return Answer("infeasible", reason=self._why_infeasible)
         bound = self.form.sign * max(self.bound, self.value) if np.isfinite(self.bound) else None
         if self.proved:
             return Answer("optimal", self.chosen, bound)

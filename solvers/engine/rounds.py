@@ -46,7 +46,8 @@ class Rounds:
 
     def run(self, matching: PricedMatching | None) -> None:
         best, clock, pricing = self._best, self._clock, self._pricing
-        best.infeasible = pricing.lowest.bound == -np.inf
+        if pricing.lowest.bound == -np.inf:
+            best.refute(None)
         self._note_bound()
         is_pressed = len(self._form.menu.value) > _CHOICES_PER_SECOND * clock.remaining and matching is None
         if (self._request.gap == math.inf or is_pressed) and not (best.done or clock.expired):  # any allocation first
@@ -156,14 +157,15 @@ class Rounds:
     def _try_to_refute(self, sweeps: int, has_time: bool) -> None:
         """A heuristic's failure proves nothing, but it is the time to look for a proof."""
         best, form = self._best, self._form
-        best.reason = find_shortage(form) if sweeps == _FIRST_SWEEPS else None
-        if best.reason is None and has_time and form.clusters.overlap:
-            best.reason = packing_shortage(form, self._clock.share(0.2, at_most=2e-3 * sweeps))
-        best.infeasible = best.infeasible or best.reason is not None
-        if has_time and not best.infeasible and self._pricing.proves_infeasible():
+        shortage = find_shortage(form) if sweeps == _FIRST_SWEEPS else None
+        if shortage is None and has_time and form.clusters.overlap:
+            shortage = packing_shortage(form, self._clock.share(0.2, at_most=2e-3 * sweeps))
+        if shortage is not None:
+            best.refute(shortage)
+        elif has_time and self._pricing.proves_infeasible():
             names = ", ".join(repr(family.name) for family in form.families)
             is_large = len(form.menu.value) > _EXPLAINED_UP_TO
-            best.reason, best.infeasible = f"no allocation satisfies {names} together" if is_large else None, True
+            best.refute(f"no allocation satisfies {names} together" if is_large else None)
 
     def _bound_the_number_served(self) -> None:
         """Price the same rows with every choice worth 1. Vehicles are whole, so the bound is rounded down."""

@@ -39,7 +39,7 @@ def _solve_sum(form: Form, request: Request, report: Report) -> Answer:
     from v2vopt.solvers.engine.rounds import Rounds
 
     clock = request.clock.share()  # which a proof stops
-    best = Incumbent(with_larger_cliques(form), request.gap, report)
+    best = Incumbent(with_larger_cliques(form), request, report)
     if request.start is not None:
         best.offer(request.start)
     if form.optional.any():
@@ -54,7 +54,7 @@ def _solve_sum(form: Form, request: Request, report: Report) -> Answer:
             break
     if not best.done:
         Rounds(best, form, replace(request, clock=clock)).run(min(matchings, key=attrgetter("bound"), default=None))
-    return best.answer(request.clock.why_stopped if request.clock.expired else best.reason or clock.why_stopped)
+    return best.answer(request.clock.why_stopped if request.clock.expired else best.why_unproved or clock.why_stopped)
 
 
 def _load_kernels(clock: Clock) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from v2vopt.formulations.compiled.form import Form
-from v2vopt.solvers.common.answer import Answer
+from v2vopt.solvers.common.answer import GAP_REACHED, Answer, relative_gap
 from v2vopt.solvers.common.request import Request
 from v2vopt.solvers.engine.incumbent import Report
 
@@ -41,6 +41,8 @@ def raise_the_threshold(
     proved_limit, is_first = limit, True
     while len(scores) and len(best) and clock.remaining * _PROBE_SHARE > probe_seconds:
         report(worst, proved_limit)
+        if is_counted and relative_gap(worst, proved_limit) <= request.gap:
+            break
         # The limit itself is often in reach.
         middle = min(np.searchsorted(scores, (worst + scores[-1]) / 2), len(scores) - 1)
         level = scores[-1 if is_first else middle]
@@ -63,4 +65,5 @@ def raise_the_threshold(
     chosen = form.chosen(best if last.chosen is None else last.chosen.id)
     if is_counted and last.status == "optimal" and proved_limit <= form.worst(chosen.id).item():
         return Answer("optimal", chosen)
-    return Answer("feasible", chosen, proved_limit, last.reason or clock.why_stopped)
+    is_near = is_counted and not clock.expired and 0 < relative_gap(worst, proved_limit) <= request.gap
+    return Answer("feasible", chosen, proved_limit, GAP_REACHED if is_near else last.reason or clock.why_stopped)
