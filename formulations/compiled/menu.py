@@ -4,6 +4,7 @@ A choice is known by its id, which is its position in those arrays. A value of -
 With one resource for each vehicle, the ids run in C order over [vehicle, subframe, subchannel, level].
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -60,14 +61,16 @@ class Menu:
         order = np.argsort(self.spans[:, 0])
         return np.repeat(order, self.spans[order, 1])
 
-    def slots_of(self, choices: Choices) -> Ints:
-        in_a_slot = np.array([section.shape[2] * section.shape[3] for section in self.sections])[self.section_of]
-        return (choices.id - self.spans[choices.vehicle, 0]) // in_a_slot[choices.vehicle]
+    def places_of(self, choices: Choices, axis: int) -> Ints:
+        """Each choice's slot (axis 1) or option (axis 2)."""
+        sizes = np.array([(s.shape[axis], math.prod(s.shape[axis + 1 :])) for s in self.sections])
+        length, stride = sizes[self.section_of[choices.vehicle]].T
+        return (choices.id - self.spans[choices.vehicle, 0]) // stride % length
 
-    def first_in_slots(self, vehicle: int) -> Ints:
-        """The vehicle's first id in each of its slots."""
-        _, slots, options, levels = self.sections[self.section_of[vehicle]].shape
-        return self.spans[vehicle, 0] + np.arange(slots) * options * levels
+    def first_in_places(self, vehicle: int, axis: int) -> Ints:
+        """The vehicle's first id in each of its slots (axis 1) or options (axis 2)."""
+        shape = self.sections[self.section_of[vehicle]].shape
+        return self.spans[vehicle, 0] + np.arange(shape[axis]) * math.prod(shape[axis + 1 :])
 
     def ids(self) -> Ints:
         return np.flatnonzero(self.value > -np.inf)
@@ -135,10 +138,15 @@ class Menu:
         self.add_totals(likeness, agreement, "transmissions" if ignores_subchannels else "resources")
 
         ids = []
-        for first, count in self.spans[np.unique(earlier.vehicle)].tolist():
-            own, value = likeness[first : first + count], self.value[first : first + count]
+        for vehicle in np.unique(earlier.vehicle).tolist():
+            first, count = self.spans[vehicle]
+            own = likeness[first : first + count]
+            alike = first + np.flatnonzero(own == own.max())
+            if own.max() > 0 and self.has_levels and self.power is not None and earlier.power_w is not None:
+                difference = np.abs(self.power[alike] - earlier.power_w[vehicle])
+                alike = alike[difference == difference.min()]
             if own.max() > 0:
-                ids.append(first + np.where(own == own.max(), value, -np.inf).argmax())
+                ids.append(alike[self.value[alike].argmax()])
         return np.array(ids, dtype=np.intp)
 
     def at_least(self, worst: float) -> "Menu":

@@ -1,7 +1,12 @@
-"""Find rows that bind two vehicles' subframes tightly, and turn them into trees that dynamic programming solves."""
+"""Find rows that bind two vehicles tightly, and turn them into trees that dynamic programming solves.
 
-from collections.abc import Iterator
+The links of a form are all on one axis of its menu: on the slots, as when a platoon sends in order, or failing that on
+the options, as when it shares a subchannel. Below, "slot" stands for a place on that axis.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +16,14 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, mini
 from v2vopt.formulations.compiled.families import Family, Rule
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.compiled.menu import Menu
-from v2vopt.formulations.rules.blocks import Block, SparseBlock, TimingBlock
+from v2vopt.formulations.rules.blocks import Block, DenseBlock, SparseBlock, TimingBlock
 from v2vopt.formulations.support.arrays import TOLERANCE, Floats, Ints, Mask
 from v2vopt.solvers.engine.kernels.arrays import INDEX, Forest
 from v2vopt.solvers.engine.kernels.selection import list_partners
 
 _TIGHT = 0.6  # with a larger share of their slots compatible, two vehicles move well enough alone
 _MOST_SLOTS = 400
+_SLOTS, _OPTIONS = 1, 2  # axes of a section
 
 _Tables = dict[tuple, Mask]  # by whatever decides them, since most links have the same rows
 
@@ -30,6 +36,7 @@ class _Link(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Links:
+    axis: int
     parent: Ints  # for each vehicle, or -1
     tree_of: Ints  # for each vehicle, or -1
     member: Ints
@@ -54,14 +61,13 @@ class Links:
 def find_links(form: Form) -> tuple[Links, list[Family]]:
     """The trees, and the form's families without the blocks that those stand for."""
     blocks = [block for rule in form.rules if isinstance(rule, Rule) for block in rule.blocks]
-    tables: _Tables = {}
-    found = {id(block): list(_links_in(block, form.menu, tables)) for block in blocks}
-    allowed: dict[tuple[int, int], Mask] = {}
-    for link in (link for links in found.values() for link in links if link is not None):
-        pair = min(link[:2]), max(link[:2])
-        table = link.allowed if link.first < link.second else link.allowed.T
-        allowed[pair] = allowed[pair] & table if pair in allowed else table
-    links = _spanning_forest(allowed, form.shape[0])
+    pairs = {id(block): _pairs_of_rows(block, form.menu) for block in blocks}
+    for axis in (_SLOTS, _OPTIONS):
+        tables: _Tables = {}
+        found = {id(block): list(_links_in(block, pairs[id(block)], form.menu, axis, tables)) for block in blocks}
+        links = _spanning_forest(chain.from_iterable(found.values()), form.shape[0], axis)
+        if len(links.member):
+            break
 
     def is_in_trees(link: _Link | None) -> bool:
         return link is not None and (links.parent[link.first] == link.second or links.parent[link.second] == link.first)
@@ -76,14 +82,31 @@ def find_links(form: Form) -> tuple[Links, list[Family]]:
     return links, families
 
 
-def _links_in(block: Block, menu: Menu, tables: _Tables) -> Iterator[_Link | None]:
+def _links_in(block: Block, pairs: Ints | None, menu: Menu, axis: int, tables: _Tables) -> Iterator[_Link | None]:
     """The block as links. None stands for rows that are no link."""
-    if max(section.shape[1] for section in menu.sections) > _MOST_SLOTS:
+    if max(section.shape[axis] for section in menu.sections) > _MOST_SLOTS:
         yield None
     elif isinstance(block, TimingBlock):
-        yield from _timing_links(block, menu, tables)
+        yield from _timing_links(block, menu, tables) if axis == _SLOTS else [None]
+    elif pairs is not None and _depends_only_on(axis, block, menu):
+        yield from _other_links(block, pairs, menu, axis, tables)
     else:
-        yield from _other_links(block, menu, tables)
+        yield None
+
+
+def _depends_only_on(axis: int, block: Block, menu: Menu) -> bool:
+    if axis == _SLOTS:
+        has_free_width = any(section.grants.need.width is None for section in menu.sections)
+        return menu.shape[2] == 1 or not block.tells_options_apart(has_free_width)
+    if menu.is_reduced or not menu.is_plain:
+        return False
+    if isinstance(block, SparseBlock):
+        n, s, k = menu.shape
+        first_subframe = (np.arange(n)[:, None] * s * k + np.arange(k)).repeat(s, axis=0).ravel()
+        return not (block.by_cell[first_subframe] != block.by_cell).nnz
+    if not isinstance(block, DenseBlock):
+        return False
+    return 1 not in block.axes and bool((block.weights == block.weights[:, :1]).all())
 
 
 def _timing_links(block: TimingBlock, menu: Menu, tables: _Tables) -> Iterator[_Link | None]:
@@ -102,32 +125,35 @@ def _timing_links(block: TimingBlock, menu: Menu, tables: _Tables) -> Iterator[_
         yield _Link(first, second, tables[rows, kinds])
 
 
-def _other_links(block: Block, menu: Menu, tables: _Tables) -> Iterator[_Link | None]:
-    pairs = _pairs_of_rows(block, menu)
-    has_free_width = any(section.grants.need.width is None for section in menu.sections)
-    if pairs is None or (menu.shape[2] > 1 and block.tells_options_apart(has_free_width)):
-        yield None
-        return
-
-    # No row tells a slot's options apart, so its first stands for all.
-    vehicles = np.unique(pairs)
-    ids = {vehicle: menu.first_in_slots(vehicle) for vehicle in vehicles.tolist()}
+def _other_links(block: Block, pairs: Ints, menu: Menu, axis: int, tables: _Tables) -> Iterator[_Link | None]:
+    """No row tells the choices of a slot apart, so its first stands for all."""
+    ids = {vehicle: menu.first_in_places(vehicle, axis) for vehicle in np.unique(pairs).tolist()}
     choices = menu.choices(np.concatenate(list(ids.values())))
-    matrix = Rule("link", [block]).matrix(choices)
-    distinct, link_of_row = np.unique(pairs, axis=0, return_inverse=True)
-    for number, pair in enumerate(distinct.tolist()):
-        rows = np.flatnonzero(link_of_row == number)
-        own = matrix[rows]
-        parts = [own[:, np.searchsorted(choices.id, ids[vehicle])].toarray() for vehicle in pair]
-        parts += [block.lower.ravel()[rows], block.upper.ravel()[rows]]
-        key = b"".join(part.tobytes() for part in parts), parts[0].shape
+    order = np.argsort(pairs[:, 0] * menu.shape[0] + pairs[:, 1], kind="stable")
+    pairs, lower, upper = pairs[order], block.lower.ravel()[order], block.upper.ravel()[order]
+    matrix = Rule("link", [block]).matrix(choices).tocsr()[order]
+    row = np.repeat(np.arange(len(order)), np.diff(matrix.indptr))
+    is_second = (choices.vehicle[matrix.indices] == pairs[row, 1]).astype(np.intp)
+    slot = menu.places_of(choices, axis)[matrix.indices]
+
+    starts = np.flatnonzero(np.diff(pairs, axis=0, prepend=-1).any(axis=1)).tolist()
+    for start, stop in pairwise([*starts, len(pairs)]):
+        first, second = pairs[start].tolist()
+        own = slice(matrix.indptr[start], matrix.indptr[stop])
+        entries, sizes = (is_second[own], row[own] - start, slot[own]), (len(ids[first]), len(ids[second]))
+        limits = lower[start:stop], upper[start:stop]
+        key = *(part.tobytes() for part in (*entries, matrix.data[own], *limits)), sizes
         if key not in tables:
-            tables[key] = _allowed(*parts)
-        yield _Link(pair[0], pair[1], tables[key]) if pair[0] != pair[1] else None
+            weights = np.zeros((2, stop - start, max(sizes)))
+            weights[entries] = matrix.data[own]
+            tables[key] = _allowed(weights[0, :, : sizes[0]], weights[1, :, : sizes[1]], *limits)
+        yield _Link(first, second, tables[key]) if first != second else None
 
 
 def _pairs_of_rows(block: Block, menu: Menu) -> Ints | None:
     """[row, 2]: the vehicles in each row; None if some row has more, or none."""
+    if isinstance(block, TimingBlock):  # it names its own
+        return None
     counted = np.flatnonzero(block.counted(menu.shape[0]))
     if len(counted) == 2:
         return np.tile(counted, (block.upper.size, 1))
@@ -152,8 +178,13 @@ def _allowed(first: Floats, second: Floats, lower: Floats, upper: Floats) -> Mas
     return allowed
 
 
-def _spanning_forest(allowed: dict[tuple[int, int], Mask], n: int) -> Links:
+def _spanning_forest(found: Iterable[_Link | None], n: int, axis: int) -> Links:
     """Where links form a circle, the loosest is left to the rows."""
+    allowed: dict[tuple[int, int], Mask] = {}
+    for link in filter(None, found):
+        pair = min(link[:2]), max(link[:2])
+        table = link.allowed if link.first < link.second else link.allowed.T
+        allowed[pair] = allowed[pair] & table if pair in allowed else table
     looseness = {pair: np.count_nonzero(table) / table.size for pair, table in allowed.items()}
     looseness = {pair: 1 + share for pair, share in looseness.items() if share < _TIGHT}
     parent, tree_of, table_of = (np.full(n, -1, dtype=np.int64) for _ in range(3))
@@ -181,4 +212,4 @@ def _spanning_forest(allowed: dict[tuple[int, int], Mask], n: int) -> Links:
         rows, columns = table.shape[0] - 1, table.shape[1] - 1
         padded[:rows, :columns], padded[:rows, -1] = table[:-1, :-1], table[:-1, -1]
         padded[-1, :columns], padded[-1, -1] = table[-1, :-1], table[-1, -1]
-    return Links(parent, tree_of, np.array(member, dtype=np.int64), table_of, tables)
+    return Links(axis, parent, tree_of, np.array(member, dtype=np.int64), table_of, tables)

@@ -40,7 +40,7 @@ class PricedRows:
         self.pays = self.links.parent < 0  # a tree's total is counted at its root
 
         # The trees over all slots, with a last column for each member that stands for going unserved.
-        slots = np.array([section.shape[1] for section in form.menu.sections])[form.menu.section_of]
+        slots = np.array([section.shape[self.links.axis] for section in form.menu.sections])[form.menu.section_of]
         counts = np.where(self.links.tree_of >= 0, slots + 1, 0)
         first = np.append(0, np.cumsum(counts))
         slot = np.arange(first[-1]) - np.repeat(first[:-1], counts)
@@ -66,12 +66,13 @@ class PricedRows:
         menu, first = self.form.menu, self._forest.first.astype(np.intp)
         if not len(self.links.member):
             return unserved, np.zeros(0, dtype=np.intp)
-        own, parts = np.empty(first[-1]), []
+        own, parts, axis = np.empty(first[-1]), [], self.links.axis
         for section in menu.sections:
             rows = np.flatnonzero(self.links.tree_of[section.vehicles] >= 0)
-            columns = first[section.vehicles[rows], None] + np.arange(section.shape[1])
-            own[columns] = best_of_last_axis(section.view(net).reshape(*section.shape[:2], -1)[rows])
-            parts.append((section, rows, columns))
+            columns = first[section.vehicles[rows], None] + np.arange(section.shape[axis])
+            by_slot = section.view(net).swapaxes(1, axis)
+            own[columns] = best_of_last_axis(by_slot[rows].reshape(*columns.shape, by_slot[0, 0].size))
+            parts.append((section, by_slot, rows, columns))
         last = first[self.links.member + 1] - 1
         own[last] = unserved[self.links.member]
 
@@ -79,13 +80,14 @@ class PricedRows:
         best_totals(self._forest, total, chosen)
         others = np.subtract(total, own, out=np.full(len(own), -np.inf), where=own > -np.inf)
         together = []
-        for section, rows, columns in parts:
-            by_slot = section.view(net).reshape(*section.shape[:2], -1)
-            by_slot[rows] += others[columns][..., None]
+        for section, by_slot, rows, columns in parts:
+            by_slot[rows] += others[columns][..., None, None]
             slot = chosen[section.vehicles[rows]] - columns[:, 0]
-            rows, slot = rows[slot < section.shape[1]], slot[slot < section.shape[1]]
-            cell = rows * section.shape[1] + slot
-            together.append(section.first_id + cell * by_slot.shape[2] + by_slot[rows, slot].argmax(axis=1))
+            rows, slot = rows[slot < section.shape[axis]], slot[slot < section.shape[axis]]
+            best = by_slot[rows, slot].reshape(len(rows), by_slot[0, 0].size).argmax(axis=1)
+            other, level = np.divmod(best, section.shape[3])
+            place = (slot, other) if axis == 1 else (other, slot)
+            together.append(section.first_id + np.ravel_multi_index((rows, *place, level), section.shape))
 
         unserved = unserved.copy()
         unserved[self.links.member] = total[last]

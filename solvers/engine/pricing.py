@@ -1,9 +1,9 @@
 """Find good prices: balance the rows on a shortlist, quote the whole menu, draw up a new shortlist, and so on."""
 
-from collections.abc import Iterable
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Floats, Ints
@@ -16,6 +16,7 @@ from v2vopt.solvers.engine.shortlist import UNSERVED, Shortlist
 # Temperatures and jitter are in `Pricing.unit`s, so the scale of the values does not matter.
 _HOT, _COOL = (0.4, 0.25, 0.16), (0.12, 0.08, 0.055)
 JITTER, _THRIFT = 0.15, 12.0
+_PRICED_OUT = 8.0  # a choice that pays so much more on one row than another does is no rival to it
 _PACKING = 12.0  # times the mean price
 _WIDTH, _RANDOM_WIDTH = 12, 2  # columns for each vehicle
 _JITTER_SIZE = 4093  # a prime, so that no two vehicles share their pattern
@@ -23,6 +24,8 @@ _UNIT_RANK = 8
 _SAMPLED_VEHICLES = 32
 _WORTH_KEEPING = 0.1  # a column with this share of its vehicle stays on the list, and one with less may, by chance
 _SERVING_BONUS = 6.0
+_TREE_BOOST, _LEAST_TREE_BOOST = 1.1, 0.1
+_STILL_FALLING = 0.15  # for each vehicle; if a round lowers the bound by more, the prices have far to go
 _MOST_EXTRA_ROUNDS = 12
 
 
@@ -76,7 +79,7 @@ class Pricing:
         best = best_few(quote.net, self._form.menu.spans, wanted, noise)
         ids = np.sort(np.concatenate([best.ravel(), quote.together, *kept]))
         ids = ids[(np.diff(ids, prepend=-1) > 0) & (self.value[ids] > -np.inf)]
-        listed = Shortlist.of(self.rows, ids, self.value, self.unserved)
+        listed = Shortlist.of(self.rows, ids, self.value, self.unserved, self.prices / (_PRICED_OUT * self.unit))
         self._steps = listed.matrix.step
         return listed
 
@@ -97,8 +100,13 @@ class Pricing:
                 break
             hottest = max(missed / 2, _HOT[0])
             missed = self._round(np.geomspace(hottest, _HOT[-1], 4), 4, clock, jitter=hottest / 2)
-        if clock.remaining > seconds / 2:
-            self._round(_COOL, 6, clock)
+        for extra in range(_MOST_EXTRA_ROUNDS):
+            if clock.remaining <= seconds / 2:
+                break
+            before = self.lowest.bound
+            self._round(_HOT if extra else _COOL, 6 * (1 + extra), clock)
+            if not before - self.lowest.bound > _STILL_FALLING * self.unit * self._form.shape[0]:
+                break
         return missed < _HOT[0]
 
     def adopt(self, subframe_prices: Floats, shadow: float) -> None:
@@ -113,7 +121,7 @@ class Pricing:
         self.prices, self.latest = self.lowest.prices.copy(), self.lowest
         coldest = 0.3 / passes
         for temperatures in np.geomspace(min(12 * coldest, _COOL[0]), coldest, 6).reshape(3, 2):
-            self._round(temperatures, passes, clock, boost=1.7)
+            self._round(temperatures, passes, clock, is_refining=True)
 
     def proves_infeasible(self) -> bool:
         """Farkas: with nothing to gain, the vehicles would pay more than the rows can earn."""
@@ -122,15 +130,19 @@ class Pricing:
         return quote.bound < -1e-7 * np.abs(self.rows.income(self.prices)).sum()
 
     def _round(
-        self, temperatures: Iterable[float], passes: int, clock: Clock, jitter: float = JITTER, boost: float = 1.3
+        self, temperatures: ArrayLike, passes: int, clock: Clock, jitter: float = JITTER, is_refining: bool = False
     ) -> float:
         """Returns how much the shortlist missed, in units for each vehicle."""
         if clock.expired:
             return 0.0
         listed = self.shortlist(self.latest, _WIDTH, self._favourites, self._random_ids(), jitter=jitter)
-        boost = min(boost, 1.1) if len(listed.forest.member) else boost  # a tree's members respond together
-        for temperature in temperatures:
-            share = balance(listed.matrix, listed.forest, self.prices, temperature * self.unit, passes, boost)
+        boost = 1.7 if is_refining else 1.3
+        if len(listed.forest.member):  # a tree's members respond together, so full steps would overshoot when cold
+            size = len(listed.forest.member) / (len(listed.forest.tree_start) - 1)
+            boost = max(_TREE_BOOST / (size if is_refining else size**0.5), _LEAST_TREE_BOOST)
+        at_once = min(passes, 2) if len(listed.forest.member) else passes  # a pass over a large tree takes long
+        for temperature in np.repeat(temperatures, passes // at_once):
+            share = balance(listed.matrix, listed.forest, self.prices, temperature * self.unit, at_once, boost)
             if clock.expired:
                 break
         is_choice = listed.ids != UNSERVED

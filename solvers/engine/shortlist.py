@@ -20,8 +20,8 @@ class Shortlist:
     forest: Forest
 
     @classmethod
-    def of(cls, rows: PricedRows, ids: Ints, value: Floats, unserved: Floats) -> "Shortlist":
-        """These choices, and going unserved for each vehicle that may."""
+    def of(cls, rows: PricedRows, ids: Ints, value: Floats, unserved: Floats, scaled_prices: Floats) -> "Shortlist":
+        """These choices, and going unserved for each vehicle that may. `row_steps` explains the prices."""
         menu = rows.form.menu
         choices, optional = menu.choices(ids), np.flatnonzero(unserved > -np.inf)
         vehicle = np.append(choices.vehicle, optional)
@@ -42,10 +42,10 @@ class Shortlist:
             vehicle[order].astype(INDEX),
             np.append(value[choices.id], unserved[optional])[order],
         )
-        steps = row_steps(*head[:2], *_arrays(by_row))
+        steps = row_steps(*head[:2], *_arrays(by_row), scaled_prices)
         matrix = Matrix(*head, *_arrays(by_column), *_arrays(by_row), rows.lower, rows.upper, steps)
         ids = np.append(choices.id, np.full(len(optional), UNSERVED))[order]
-        slot = np.append(menu.slots_of(choices), np.full(len(optional), -1))[order]
+        slot = np.append(menu.places_of(choices, rows.links.axis), np.full(len(optional), -1))[order]
         return cls(ids, matrix, rows.links.forest(first, slot))
 
     def ids_at(self, columns: Ints) -> Ints:

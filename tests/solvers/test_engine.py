@@ -2,14 +2,18 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
 
 import definitions
 import v2vopt as vo
 from oracles import brute_force, choice_of, random_constraint, random_problem
 from v2vopt.experiments.benchmarks.cases import CASES
 from v2vopt.experiments.benchmarks.instances import chain, instance
+from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.solvers.engine import rounds
 from v2vopt.solvers.engine.closing import Closing
+from v2vopt.solvers.engine.links import find_links
 
 
 @pytest.fixture
@@ -145,3 +149,60 @@ def test_a_model_with_its_own_variable_says_why_highs_had_it():
     result = vo.solve(model)
     assert (result.method, result.objective) == ("ilp", 6)
     assert result.reason.startswith("HiGHS had it alone, because the model has variables beside x")
+
+
+@pytest.mark.parametrize("overload", ["infeasible", "best_effort"])
+@pytest.mark.parametrize("as_sparse", [False, True])
+def test_alone_it_moves_a_platoon_that_shares_a_subchannel_together(alone, overload, as_sparse):
+    for seed in range(8):
+        problem = vo.Problem(2 + np.random.default_rng(seed).random((4, 4, 3)), overload=overload)
+        rows = np.zeros((2, 3, *problem.shape))
+        for link, k in np.ndindex(2, 3):
+            rows[link, k, link, :, k], rows[link, k, link + 1, :, k] = 1, -1
+        constraints = [vo.LinearConstraint(own.sum(axis=0), per="subchannel", lower=0, upper=0) for own in rows]
+        if as_sparse:
+            constraints = [vo.SparseConstraint(sparse.csr_array(rows.reshape(6, -1)), lower=0, upper=0)]
+        problem = problem.with_constraints(constraints)
+        assert find_links(compile_problem(problem))[0].member.tolist() == [0, 1, 2]
+
+        best, _ = brute_force(problem, lambda x: len({edge and edge[1] for edge in x[:3]}) == 1)
+        result = vo.solve(problem)
+        assert_truthful(result, *best[:2])
+        assert result.objective >= 0.98 * best[1]
+
+
+def test_alone_it_prices_a_budget_whose_weights_span_decades(alone):
+    problem = vo.Problem.from_sinr(vo.paper_sinr_db(40))
+    weights = 10 ** np.random.default_rng(0).normal(0, 0.8, problem.shape)
+    least = weights.min(axis=2)
+    cap = 1.5 * least[linear_sum_assignment(least)].sum()
+    result = vo.solve(problem.with_constraints(vo.LinearConstraint(weights, upper=cap)))
+    assert 0.97 * 58.1382 <= result.objective <= 58.1383 <= result.bound <= 1.01 * 58.1383  # from scipy's milp
+
+
+def test_a_proof_of_infeasibility_outlasts_the_second_prover():
+    for seed in range(10):
+        weights = np.random.default_rng(seed).random((10, 12, 3))
+        problem = vo.Problem(weights[::-1], constraints=[vo.LinearConstraint(weights, lower=10.5)])
+        assert vo.solve(problem, time_limit=60).status == "infeasible"
+
+
+def test_a_start_keeps_its_power_levels():
+    power = vo.PowerControl(levels_dbm=[14, 17, 20, 23], budget_w=0.5)
+    problem = vo.Problem.from_sinr(vo.paper_sinr_db(6, 5, 2), power=power, clusters=[[0, 1, 2, 3], [2, 3, 4, 5]])
+    best = vo.solve(problem)
+    assert vo.solve(problem, start=best, time_limit=0).objective == pytest.approx(best.objective)
+
+
+def test_the_gap_counts_a_models_constant():
+    import cvxpy as cp
+
+    problem = vo.Problem.from_sinr(vo.paper_sinr_db(30, 30, 3), constraints=[vo.SubchannelLoad(10)])
+    model = vo.build(problem, backend="cvxpy", formulation="full")
+    model.set_objective(cp.Minimize(1.02 * vo.solve(problem).objective - cp.sum(cp.multiply(problem.rates, model.x))))
+    assert vo.solve(model, gap=0.02).gap <= 0.02
+
+
+def test_max_min_stops_at_the_gap():
+    result = vo.solve(instance("sliding", 1).replace(objective="max_min"), gap=0.2)
+    assert (result.status, result.reason) == ("feasible", "the requested gap was reached")

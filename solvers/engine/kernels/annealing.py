@@ -24,6 +24,7 @@ from v2vopt.solvers.engine.kernels.moves import (
 
 _BID = 0.2  # in the repair, the share of the penalty by which a broken row's price moves
 _HARDENING = 0.06  # and by which its own penalty grows
+_SMALL_TREE = 16  # moving a larger one counts as many moves, so that a slice of the repair stays short
 
 
 @kernel
@@ -104,6 +105,8 @@ def repair(
                     move_vehicle(matrix, state, vehicle, temperature, draw, NO_COLUMN)
                 else:
                     move_tree(matrix, forest, state, vehicle, draw % 4 == 0, temperature, draw, np.int64(NO_COLUMN))
+                    tree = forest.tree_of[vehicle]
+                    moves -= (forest.tree_start[tree + 1] - forest.tree_start[tree]) // _SMALL_TREE * _SMALL_TREE // 2
                 moves -= 1
                 if excess(state.rows, row) == 0:
                     break

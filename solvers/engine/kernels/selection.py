@@ -33,9 +33,18 @@ def best_few(net: np.ndarray, spans: np.ndarray, wanted: np.ndarray, jitter: np.
 
 @kernel
 def row_steps(
-    first: np.ndarray, vehicle: np.ndarray, row_start: np.ndarray, column: np.ndarray, weight: np.ndarray
+    first: np.ndarray,
+    vehicle: np.ndarray,
+    row_start: np.ndarray,
+    column: np.ndarray,
+    weight: np.ndarray,
+    price: np.ndarray,
 ) -> np.ndarray:
-    """For each row, the mean spread of a vehicle's weights in it. It puts rows of any units on one scale."""
+    """For each row, the mean spread of a vehicle's weights in it. It puts rows of any units on one scale.
+
+    Weights that would cost more than 1 above the vehicle's cheapest, at `price`, are out of the running. They count
+    only where it has no others, or a few huge ones would set the scale.
+    """
     steps = np.ones(len(row_start) - 1)
     for row in range(len(steps)):
         entry, total, count = np.int64(row_start[row]), 0.0, 0
@@ -47,7 +56,15 @@ def row_steps(
                 entry += 1
             if entry - begin < first[owner + 1] - first[owner] or high - low <= 1e-9 * abs(high):
                 low, high = min(low, 0.0), max(high, 0.0)
-            total, count = total + high - low, count + 1
+
+            spread = high - low
+            if spread * abs(price[row]) > 1:
+                cheapest, nearest = low if price[row] > 0 else high, spread
+                for position in range(begin, entry):
+                    if abs(weight[position] - cheapest) > 1e-9 * spread:
+                        nearest = min(nearest, abs(weight[position] - cheapest))
+                spread = max(nearest, 1 / abs(price[row]))
+            total, count = total + spread, count + 1
         if total > 0:
             steps[row] = total / count
     return steps

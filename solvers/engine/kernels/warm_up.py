@@ -18,7 +18,7 @@ def warm_up() -> None:
     partners = list_partners(starts, zero, none, none, np.zeros((0, 1, 1), dtype=bool))
     forest = Forest(starts, none, zero, zero[:0], none, 0 * starts, *partners)
     entries = starts, index, one
-    matrix = Matrix(starts, index, one, *entries, *entries, -one, one, row_steps(starts, index, *entries))
+    matrix = Matrix(starts, index, one, *entries, *entries, -one, one, row_steps(starts, index, *entries, price))
 
     best_totals(forest, one, index)
     balance(matrix, forest, price, 1.0, 1, 1.0)
