@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.text_files import reading
 from v2vopt.scenarios.files.kinds import check_file_size
 from v2vopt.scenarios.files.problems.matrix_table import read_matrix
 from v2vopt.scenarios.files.tables.table import Table
-from v2vopt.scenarios.files.text import reading
 
 
 class NamedMatrix(NamedTuple):

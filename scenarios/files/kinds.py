@@ -4,7 +4,7 @@ import zipfile
 from pathlib import Path
 
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.files.text import first_bytes
+from v2vopt.formulations.support.text_files import first_bytes
 
 MAX_BYTES = 2**30
 ARRAY_KINDS = ("npy", "npz", "mat")

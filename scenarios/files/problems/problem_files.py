@@ -11,6 +11,7 @@ from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import one_of, whole_number
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError, warn
+from v2vopt.formulations.support.text_files import reading
 from v2vopt.scenarios.files.kinds import ARRAY_KINDS, check_file_size, kind_of
 from v2vopt.scenarios.files.problems import long_table
 from v2vopt.scenarios.files.problems.array_files import read_arrays
@@ -20,7 +21,6 @@ from v2vopt.scenarios.files.problems.vehicle_columns import overridden_by
 from v2vopt.scenarios.files.tables.headings import Columns
 from v2vopt.scenarios.files.tables.sources import as_origin
 from v2vopt.scenarios.files.tables.table import Table
-from v2vopt.scenarios.files.text import reading
 
 if TYPE_CHECKING:
     import pandas as pd

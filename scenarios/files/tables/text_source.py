@@ -10,11 +10,11 @@ from typing import IO
 import numpy as np
 
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.text_files import open_text
 from v2vopt.scenarios.files.tables.batch import Batch
 from v2vopt.scenarios.files.tables.cells import Row, tidy
 from v2vopt.scenarios.files.tables.headings import Header
 from v2vopt.scenarios.files.tables.sources import Source
-from v2vopt.scenarios.files.text import open_text
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _MAX_LINE = 2**24

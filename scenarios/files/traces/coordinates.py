@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from v2vopt.formulations.support.arrays import Floats
 from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.traces.trace_steps import RawStep, TraceOptions
+from v2vopt.scenarios.radio.projection import Point, project
 from v2vopt.scenarios.radio.snapshot import Snapshot
 
 COORDINATES = ("metres", "degrees")
@@ -19,10 +20,6 @@ METRES_IN_A_DEGREE = 111e3
 _LOOK_AHEAD = 200
 _APART = 0.5  # as degrees this is about 50 km, and as metres less than a car
 _SURELY_METRES = 20
-_FARTHEST_M = 1e6  # the projection shortens distances there by 1%
-_WGS84_RADIUS_M, _WGS84_ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3
-
-Point = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -99,19 +96,3 @@ def _shown_to_be_metres(steps: Iterator[RawStep]) -> Iterator[RawStep]:
         "the positions could be longitude and latitude, but the file does not say; pass --coordinates degrees "
         "(x is longitude) or --coordinates metres (coordinates= in Python)"
     )
-
-
-def project(points: Floats, origin: Point) -> Floats:
-    """Onto the plane that touches the WGS 84 ellipsoid at the origin."""
-    longitude, latitude = np.radians(np.vstack([origin, points]) - (origin[0], 0)).T
-    radius = _WGS84_RADIUS_M / np.sqrt(1 - _WGS84_ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
-    outward, east = radius * np.cos(latitude) * (np.cos(longitude), np.sin(longitude))
-    polar = radius * (1 - _WGS84_ECCENTRICITY_SQUARED) * np.sin(latitude)
-    north = np.cos(latitude[0]) * (polar - polar[0]) - np.sin(latitude[0]) * (outward - outward[0])
-    away = np.sqrt(east**2 + (outward - outward[0]) ** 2 + (polar - polar[0]) ** 2)
-    if away.max() > _FARTHEST_M:
-        raise InputError(
-            f"the position {points[away.argmax() - 1].tolist()} is over {_FARTHEST_M / 1000:,.0f} km from the first, "
-            f"{list(origin)}; remove the stray one, or split the trace"
-        )
-    return np.column_stack([east, north])[1:]

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from v2vopt.formulations.support.errors import InputError, warn
-from v2vopt.scenarios.files.traces.coordinates import Point, Unit
+from v2vopt.scenarios.files.traces.coordinates import Unit
 from v2vopt.scenarios.files.traces.trace_steps import RawStep
+from v2vopt.scenarios.radio.projection import Point
 
 MAX_GAP_S = 30.0
 _MAX_SPEED_M_PER_S = 100.0

@@ -7,12 +7,12 @@ import numpy as np
 from v2vopt.formulations.support.arrays import frozen
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.text_files import reading
 from v2vopt.scenarios.files.csv_output import from_text
 from v2vopt.scenarios.files.tables.headings import RESOURCE_HEADINGS, Columns, Layout
 from v2vopt.scenarios.files.tables.numbers import parse_index
 from v2vopt.scenarios.files.tables.sources import as_origin
 from v2vopt.scenarios.files.tables.table import Table
-from v2vopt.scenarios.files.text import reading
 from v2vopt.scenarios.files.traces.times import TIME_HEADINGS, TimeColumn
 from v2vopt.scenarios.radio.schedule import COLUMNS, Schedule
 

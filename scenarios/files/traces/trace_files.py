@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from v2vopt.formulations.support.arrays import number, one_of
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.text_files import open_text, reading
 from v2vopt.scenarios.files.kinds import kind_of
 from v2vopt.scenarios.files.tables.headings import Columns
 from v2vopt.scenarios.files.tables.sources import as_origin
-from v2vopt.scenarios.files.text import open_text, reading
 from v2vopt.scenarios.files.traces.coordinates import COORDINATES, METRES_IN, Unit, in_metres
 from v2vopt.scenarios.files.traces.formats.registry import TEXT_FORMATS
 from v2vopt.scenarios.files.traces.gaps import bridged, resampled

@@ -4,11 +4,11 @@ from functools import cached_property
 
 from v2vopt.formulations.support.arrays import Floats, Mask, number
 from v2vopt.formulations.support.errors import warn
+from v2vopt.formulations.support.text_files import reading
 from v2vopt.scenarios.files.tables.batch import Batch
 from v2vopt.scenarios.files.tables.headings import Layout
 from v2vopt.scenarios.files.tables.numbers import parse_number
 from v2vopt.scenarios.files.tables.table import Table
-from v2vopt.scenarios.files.text import reading
 from v2vopt.scenarios.files.traces.formats.plain import PlainTable, layout
 
 _USUAL_FRAME_RATE = 25

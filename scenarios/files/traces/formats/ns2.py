@@ -14,9 +14,9 @@ import numpy as np
 
 from v2vopt.formulations.support.arrays import Floats
 from v2vopt.formulations.support.errors import InputError, warn
+from v2vopt.formulations.support.text_files import open_text
 from v2vopt.scenarios.files.tables.numbers import parse_number
 from v2vopt.scenarios.files.tables.text_source import lines_of
-from v2vopt.scenarios.files.text import open_text
 from v2vopt.scenarios.files.traces.trace_steps import Extent, RawStep, RawTrace, TraceOptions
 
 _COMMAND = re.compile(

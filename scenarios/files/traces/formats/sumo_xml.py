@@ -9,9 +9,9 @@ from xml.parsers import expat
 import numpy as np
 
 from v2vopt.formulations.support.errors import InputError, warn
+from v2vopt.formulations.support.text_files import open_bytes, open_text
 from v2vopt.scenarios.files.kinds import not_supported
 from v2vopt.scenarios.files.tables.numbers import parse_number
-from v2vopt.scenarios.files.text import open_bytes, open_text
 from v2vopt.scenarios.files.traces.times import parse_time
 from v2vopt.scenarios.files.traces.trace_steps import RawStep, RawTrace, TraceOptions
 from v2vopt.scenarios.radio.snapshot import check_vehicle_count
