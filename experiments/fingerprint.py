@@ -33,7 +33,13 @@ _SETTINGS = (
     functools.partial,
 )
 # By class, the fields that are newer than checkpoint format 1. Each needs a default that changes nothing.
-ADDED_FIELDS: dict[str, tuple[str, ...]] = {"Problem": ("demand", "priority", "cost"), "LinearConstraint": ("counts",)}
+ADDED_FIELDS: dict[str, tuple[str, ...]] = {
+    "Problem": ("demand", "priority", "cost"),
+    "LinearConstraint": ("counts",),
+    "Channel": ("buildings", "blockage", "lorry_share", "gains_db", "bler"),
+    "Snapshot": ("origin",),
+    "Schedule": ("width",),
+}
 _MUTATORS = ("append", "extend", "add", "update", "setdefault", "pop")
 
 
@@ -77,7 +83,7 @@ def _fields(value: Any) -> dict[str, Any]:
     fields = {"clusters": value.clusters} if isinstance(value, Problem) else {}
     for field in dataclasses.fields(value):
         content = getattr(value, field.name)
-        is_unused = field.name in later and fingerprint(content) == fingerprint(field.default)
+        is_unused = field.name in later and (not field.compare or fingerprint(content) == fingerprint(field.default))
         if not (is_unused or field.name.startswith("_")):
             fields[field.name] = content
     return fields

@@ -1,14 +1,18 @@
-"""Path loss, shadowing and in-band emission."""
+"""`Channel`: the link budget, path loss and in-band emission, and what else a user says of the radio."""
 
+import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist
-from scipy.special import ndtri
 
-from v2vopt.formulations.support.arrays import Floats, Ints, number, one_of, whole_number
+from v2vopt.formulations.support.arrays import Floats, frozen, number, one_of, real_array, whole_number
 from v2vopt.formulations.support.errors import InputError
+from v2vopt.scenarios.radio.blockage import Blocker, blockers
+from v2vopt.scenarios.radio.buildings import Buildings
+from v2vopt.scenarios.radio.decoding import ErrorCurve
 
 MODELS = ("winner-b1", "highway", "urban", "nlos")
 # TR 37.885: the constant, the factors of log10(metres) and log10(GHz), and the shadowing in dB.
@@ -18,6 +22,7 @@ _NEAREST_M = 3.0
 _BLOCK_HZ = 180e3
 _THERMAL_DBM_PER_HZ = -174.0
 _QPSK_EVM = 0.175
+_LEAST_EMISSION_DB = -36.0
 _CARRIER_AND_IMAGE_DB = -28.0
 
 
@@ -30,19 +35,36 @@ class Channel:
     """A link budget and a propagation model.
 
     Args:
-        model: "winner-b1" (TR 36.885, line of sight), or "highway", "urban" or "nlos" (TR 37.885).
-        shadowing_db: The standard deviation of shadowing. The default is the model's own: 3 dB, or 4 for "nlos".
-        leakage_db: A flat in-band emission into every other subchannel, such as -30. The default is the LTE mask.
+        model: "winner-b1" (TR 36.885, line of sight), or "highway", "urban" or "nlos" (TR 37.885). Or your own
+            function, which gets the senders' and the receivers' positions, each as [link, (x, y)] in metres, and
+            returns each link's path loss in dB.
+        shadowing_db: The standard deviation of shadowing. The default is the model's own: 3 dB, 4 for "nlos" and
+            behind buildings, and none for your own function or gains.
+        leakage_db: A flat in-band emission into every other subchannel, such as -30, or "off". The default is the
+            LTE mask.
         threshold_db: The SINR at which a packet is decoded.
+        tx_dbm: Every vehicle's transmit power.
         antenna_gain_dbi: At each end.
+        antenna_height_m: It moves the breakpoint of "winner-b1", and decides which vehicles can block.
+        noise_figure_db: The receiver's.
+        frequency_ghz: The carrier.
         subchannel_blocks: Resource blocks of 180 kHz in a subchannel. Noise is taken over that width.
         band_blocks: Resource blocks in the band, for the LTE mask. More are assumed if the subchannels need them.
+        buildings: A SUMO polygon file, a GeoJSON file, a list of polygons, or "sample-grid". A link that meets one
+            takes the "nlos" model.
+        blockage: Whether vehicles may block the other links, at random, as in TR 37.885. The chance is that on a
+            highway for the model "highway", and else that in a city.
+        lorry_share: The share of blockers that are 3 m high. The rest are cars of 1.6 m.
+        gains_db: In place of a model: the path gain, which is minus the path loss, as [sender, receiver] in the order
+            of one snapshot.
+        bler: In place of the threshold: the block error rate, as a function of the SINR in dB or as rows of
+            (SINR in dB, rate).
     """
 
-    model: str = "winner-b1"
+    model: str | Callable[[Floats, Floats], ArrayLike] = "winner-b1"
     _: KW_ONLY
     shadowing_db: float | None = None
-    leakage_db: float | None = None
+    leakage_db: float | str | None = None
     threshold_db: float = 5.0
     tx_dbm: float = 23.0
     antenna_gain_dbi: float = 3.0
@@ -51,9 +73,17 @@ class Channel:
     frequency_ghz: float = 5.9
     subchannel_blocks: int = 7
     band_blocks: int = 50
+    buildings: Any = None
+    blockage: bool = False
+    lorry_share: float = 0.0
+    gains_db: Any = None
+    bler: Any = None
 
     def __post_init__(self) -> None:
-        one_of(self.model, MODELS, "the channel model")
+        if np.ndim(self.model) == 2:  # type: ignore[arg-type]
+            raise InputError("pass a matrix by its name, and in dB: Channel(gains_db=matrix)")
+        if not callable(self.model):
+            one_of(self.model, MODELS, "the channel model")
         for name in ("threshold_db", "tx_dbm", "antenna_gain_dbi", "noise_figure_db"):
             number(getattr(self, name), name)
         for name in ("subchannel_blocks", "band_blocks"):
@@ -63,20 +93,31 @@ class Channel:
             raise InputError(f"frequency_ghz is {self.frequency_ghz:g}; it is in GHz, as in 5.9")
         if self.shadowing_db is not None:
             number(self.shadowing_db, "shadowing_db", at_least=0)
-        if self.leakage_db is not None and number(self.leakage_db, "leakage_db") > 0:
-            raise InputError(
-                f"leakage_db is relative to the wanted signal, so it is at most 0: try {-self.leakage_db:g}"
-            )
+        if self.leakage_db in ("off", -math.inf):
+            vars(self)["leakage_db"] = -math.inf
+        elif self.leakage_db is not None and (leakage_db := number(self.leakage_db, "leakage_db")) > 0:
+            raise InputError(f"leakage_db is relative to the wanted signal, so it is at most 0: try {-leakage_db:g}")
+        if not isinstance(self.blockage, bool | np.bool_):
+            raise InputError(f"blockage must be True or False, not {self.blockage!r}")
+        if number(self.lorry_share, "lorry_share", at_least=0) > 1:
+            raise InputError(f"lorry_share must be at most 1, not {self.lorry_share:g}")
+        if self.gains_db is not None and (callable(self.model) or self.buildings is not None):
+            raise InputError("gains_db already holds every link's loss, so it takes no function and no buildings")
+        for name, checked in (("buildings", Buildings.of), ("gains_db", _checked_gains), ("bler", ErrorCurve.of)):
+            if getattr(self, name) is not None:
+                vars(self)[name] = checked(getattr(self, name))
 
     @property
     def noise_dbm(self) -> float:
         return float(_THERMAL_DBM_PER_HZ + 10 * np.log10(self.subchannel_blocks * _BLOCK_HZ) + self.noise_figure_db)
 
     def path_loss_db(self, distance_m: ArrayLike) -> Floats:
-        """Distances under 3 m count as 3 m."""
+        """On open ground. Distances under 3 m count as 3 m."""
+        if is_own(self):
+            raise InputError("this channel's loss depends on the vehicles' positions, not on a distance alone")
         distance = np.maximum(distance_m, _NEAREST_M)
         log_d, log_f = np.log10(distance), np.log10(self.frequency_ghz)
-        if self.model in _LOG_DISTANCE:
+        if isinstance(self.model, str) and self.model in _LOG_DISTANCE:
             constant, per_distance, per_frequency, _ = _LOG_DISTANCE[self.model]
             return constant + per_distance * log_d + per_frequency * log_f
         height = self.antenna_height_m - 1  # above the surrounding traffic
@@ -86,7 +127,7 @@ class Channel:
 
     def emission_db(self, blocks_away: ArrayLike) -> Floats:
         """The LTE mask's general term: the power in a block, relative to a used one. The adjacent block is 1 away."""
-        floor = -25 - 10 * np.log10(self.band_blocks / self.subchannel_blocks) - 6
+        floor = max(-25 - 10 * np.log10(self.band_blocks / self.subchannel_blocks) - 6, _LEAST_EMISSION_DB)
         slope = 20 * np.log10(_QPSK_EVM) - 3 - 5 * (np.abs(blocks_away) - 1) / self.subchannel_blocks - 3
         return np.maximum(floor, slope)
 
@@ -105,38 +146,44 @@ class Channel:
         return np.where(np.eye(k, dtype=bool), 1.0, share.reshape(k, k, width).mean(axis=2))
 
 
-def spread_db(channel: Channel) -> float:
-    """The standard deviation of the shadowing."""
-    if channel.shadowing_db is not None:
-        return channel.shadowing_db
-    return _LOG_DISTANCE[channel.model][3] if channel.model in _LOG_DISTANCE else 3.0
-
-
-def mean_snr_db(channel: Channel, distance_m: ArrayLike) -> Floats:
-    return channel.tx_dbm + 2 * channel.antenna_gain_dbi - channel.noise_dbm - channel.path_loss_db(distance_m)
-
-
 def as_channel(channel: Channel | str) -> Channel:
     return channel if isinstance(channel, Channel) else Channel(channel)
 
 
-def links(
-    channel: Channel, positions: Floats, senders: Ints, receivers: Ints, seed: int | None
-) -> tuple[Floats, Floats]:
-    """[sender, receiver]: the distance, and the received power over the noise. No seed means no shadowing."""
-    distance = cdist(positions[senders], positions[receivers])
-    snr_db = mean_snr_db(channel, distance)
-    if seed is not None and spread_db(channel):
-        snr_db += spread_db(channel) * pair_normals(senders[:, None], receivers, seed)
-    return distance, from_db(snr_db)
+def is_own(channel: Channel) -> bool:
+    return callable(channel.model) or channel.gains_db is not None
 
 
-def pair_normals(first: Ints, second: Ints, seed: int) -> Floats:
-    """A standard normal draw for each unordered pair, from a hash (SplitMix64), so that no N x N table is kept."""
-    low, high = np.minimum(first, second).astype(np.uint64), np.maximum(first, second).astype(np.uint64)
-    state = (low << 32 | high) * np.uint64(0x9E3779B97F4A7C15) + np.random.SeedSequence(seed).generate_state(
-        1, np.uint64
-    )
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        state = (state ^ state >> shift) * np.uint64(factor)
-    return ndtri((((state ^ state >> 31) >> 12) + 0.5) / 2.0**52)
+def spread_db(channel: Channel) -> float:
+    """The standard deviation of the shadowing."""
+    if channel.shadowing_db is not None:
+        return channel.shadowing_db
+    if is_own(channel):
+        return 0.0
+    return _LOG_DISTANCE[str(channel.model)][3] if channel.model in _LOG_DISTANCE else 3.0
+
+
+def budget_db(channel: Channel) -> float:
+    """The SNR of a link with no loss."""
+    return channel.tx_dbm + 2 * channel.antenna_gain_dbi - channel.noise_dbm
+
+
+def behind_buildings(channel: Channel) -> Channel:
+    return Channel("nlos", shadowing_db=channel.shadowing_db, frequency_ghz=channel.frequency_ghz)
+
+
+def blockers_at(channel: Channel, distance_m: Floats) -> list[Blocker]:
+    if not channel.blockage:
+        return []
+    return blockers(distance_m, channel.model == "highway", channel.antenna_height_m, channel.lorry_share)
+
+
+def _checked_gains(given: ArrayLike) -> Floats:
+    """The diagonal is not used, and -inf is no link at all."""
+    gains = real_array(given, "gains_db")
+    if gains.ndim != 2 or gains.shape[0] != gains.shape[1]:
+        raise InputError(f"gains_db must be square, as [sender, receiver]; its shape is {gains.shape}")
+    np.fill_diagonal(gains, 0)
+    if not (gains <= 0).all():
+        raise InputError("gains_db must be at most 0: minus the path loss in dB, or 10 log10 of a linear gain")
+    return frozen(gains)

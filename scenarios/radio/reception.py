@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from v2vopt.formulations.support.arrays import Floats, Ints, Mask, ReadOnly, finite_array, frozen, number, whole_number
+from v2vopt.formulations.support.arrays import Ints, ReadOnly, finite_array, frozen, number, whole_number
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db, links
+from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db
+from v2vopt.scenarios.radio.fates import OUTCOMES, RECEIVED, receptions
+from v2vopt.scenarios.radio.propagation import Propagation
 from v2vopt.scenarios.radio.schedule import ids_of
 from v2vopt.scenarios.radio.snapshot import Snapshot, check_snapshot
 from v2vopt.scenarios.radio.transmissions import transmissions_in
@@ -19,10 +20,7 @@ from v2vopt.scenarios.radio.transmissions import transmissions_in
 if TYPE_CHECKING:
     import pandas as pd
 
-OUTCOMES = ("received", "half_duplex", "interference", "noise", "unsent")
-_RECEIVED, _HALF_DUPLEX, _INTERFERENCE, _NOISE, _UNSENT = range(5)
 _BINS = 16
-_BATCH = 1 << 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +37,7 @@ class Reception(ReadOnly):
     @property
     def prr(self) -> float:
         """Decoded over intended receptions; NaN if no two vehicles are in range."""
-        return int(self._counts[:, _RECEIVED].sum()) / self.intended if self.intended else math.nan
+        return int(self._counts[:, RECEIVED].sum()) / self.intended if self.intended else math.nan
 
     @property
     def lost(self) -> dict[str, int]:
@@ -82,9 +80,13 @@ def evaluate(
     is retransmitted is received if any copy is. A periodic vehicle broadcasts once in each of its periods.
 
     Args:
+        snapshot: Where the vehicles truly are.
         schedule: A `Schedule`, a `Result` or a table of one, whose vehicles are matched by id; or a pair of
             arrays (subframe, subchannel) in the snapshot's order.
+        channel: A `Channel`, or the name of a model.
+        range_m: Every vehicle this near is an intended receiver.
         power_w: Each vehicle's power. The default is the result's own, or else the channel's `tx_dbm`.
+        seed: For shadowing, blockage and block errors.
     """
     check_snapshot(snapshot)
     channel, range_m, seed = as_channel(channel), number(range_m, "range_m", above=0), whole_number(seed, "seed")
@@ -93,37 +95,13 @@ def evaluate(
     is_copy = np.bincount(on_air.packet)[on_air.packet] > 1
     counts = np.zeros(_BINS * len(OUTCOMES), dtype=np.int64)
     copies = [np.empty((3, 0), dtype=np.intp)]
-    for used in np.unique(on_air.subframe):
-        together = np.flatnonzero(on_air.subframe == used)
-        senders = on_air.vehicle[together]
-        nearest = KDTree(snapshot.positions[senders]).query(snapshot.positions)[0]
-        audience = np.flatnonzero(nearest <= range_m * (1 + 1e-9))
-        for receivers in np.array_split(audience, len(senders) * len(audience) // _BATCH + 1):
-            distance, snr = links(channel, snapshot.positions, senders, receivers, seed)
-            fate = np.full(snr.shape, _UNSENT)
-            if used >= 0:
-                fate = _fates(channel, snr * share[senders, None], on_air.subchannels[together])
-                fate[:, np.isin(receivers, senders)] = _HALF_DUPLEX
-
-            sender, receiver = np.nonzero((distance <= range_m) & (senders[:, None] != receivers))
-            bins = np.minimum(distance[sender, receiver] / range_m * _BINS, _BINS - 1).astype(int)
-            outcome, again = bins * len(OUTCOMES) + fate[sender, receiver], is_copy[together[sender]]
-            counts += np.bincount(outcome[~again], minlength=len(counts))
-            copies.append(
-                np.array([on_air.packet[together[sender[again]]], receivers[receiver[again]], outcome[again]])
-            )
+    for heard in receptions(Propagation(channel, snapshot), on_air, share, range_m, seed):
+        bins = np.minimum(heard.distance / range_m * _BINS, _BINS - 1).astype(int)
+        outcome, again = bins * len(OUTCOMES) + heard.fate, is_copy[heard.transmission]
+        counts += np.bincount(outcome[~again], minlength=len(counts))
+        copies.append(np.array([on_air.packet[heard.transmission[again]], heard.receiver[again], outcome[again]]))
     counts += np.bincount(_best_copies(np.hstack(copies)), minlength=len(counts))
     return Reception(range_m, frozen(counts.reshape(_BINS, -1)))
-
-
-def _fates(channel: Channel, snr: Floats, subchannels: Mask) -> Ints:
-    """[sender, receiver] for the senders of one subframe, half-duplex aside."""
-    width = subchannels.sum(axis=1, keepdims=True)
-    spread = subchannels / width
-    emitted = spread @ channel.leakage(subchannels.shape[1])
-    interference = spread @ (emitted.T @ snr) - (spread * emitted).sum(axis=1, keepdims=True) * snr
-    signal, threshold = snr / width, from_db(channel.threshold_db)
-    return np.select([signal < threshold, signal < threshold * (1 + interference)], [_NOISE, _INTERFERENCE], _RECEIVED)
 
 
 def _best_copies(copies: Ints) -> Ints:

@@ -4,6 +4,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from v2vopt.formulations.allocation import by_id, resources_of
 from v2vopt.formulations.support.arrays import Ints, ReadOnly, whole_number
 from v2vopt.formulations.support.errors import InputError
@@ -18,22 +20,40 @@ MAX_SUBFRAMES, MAX_SUBCHANNELS = 1000, 50
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Schedule(ReadOnly):
-    """`subframe` and `subchannel` are 0-based, one entry for each of `vehicles`; -1 is a vehicle that is silent."""
+    """A resource for each vehicle of a snapshot.
+
+    Attributes:
+        time: The snapshot's, in seconds.
+        vehicles: The ids.
+        subframe: Each vehicle's, counted from 0. It is -1 for one that is silent.
+        subchannel: Each vehicle's first, likewise.
+        width: How many adjacent subchannels each takes from there, or None if all take one.
+    """
 
     time: float
     vehicles: tuple[Hashable, ...]
     subframe: Ints
     subchannel: Ints
+    width: Ints | None = None
 
     def to_frame(self) -> "pd.DataFrame":
+        """With the columns time, vehicle, subframe and subchannel, and a row for each resource."""
         import pandas as pd
 
-        return pd.DataFrame(
-            dict(zip(COLUMNS, (self.time, list(self.vehicles), self.subframe, self.subchannel), strict=True))
-        )
+        owner, subchannel = each_subchannel(self.subchannel, self.width)
+        columns = self.time, [self.vehicles[index] for index in owner], np.asarray(self.subframe)[owner], subchannel
+        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
 
     def __repr__(self) -> str:
         return f"Schedule({len(self.vehicles)} vehicles, time={self.time:.15g})"
+
+
+def each_subchannel(first: Ints, width: Ints | None) -> tuple[Ints, Ints]:
+    """For each resource of grants of these widths: whose it is, and its subchannel. A silent vehicle has one, at -1."""
+    first = np.asarray(first)
+    count = np.where(first >= 0, 1 if width is None else width, 1)
+    owner = np.repeat(np.arange(len(first)), count)
+    return owner, first[owner] + np.arange(len(owner)) - (count.cumsum() - count)[owner]
 
 
 def ids_of(given: Any, snapshot: Snapshot) -> tuple[Hashable, ...]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
 
@@ -14,13 +14,29 @@ MAX_VEHICLES = 20_000
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Snapshot(ReadOnly):
-    """`positions` are [vehicle, (x, y)] in metres, `vehicles` their ids, and `time` is in seconds."""
+    """Where the vehicles are at one moment.
+
+    Args:
+        positions: [vehicle, (x, y)], in metres.
+        vehicles: An id for each. The default is its index.
+        time: In seconds.
+        origin: The longitude and latitude of (0, 0), if the positions are metres east and north of a place. It is set
+            for a trace in degrees, and lets buildings be given in degrees too.
+    """
 
     positions: Floats
     vehicles: tuple[Hashable, ...]
     time: float
+    origin: tuple[float, float] | None = field(default=None, compare=False)
 
-    def __init__(self, positions: ArrayLike, *, vehicles: Iterable[Hashable] | None = None, time: float = 0.0) -> None:
+    def __init__(
+        self,
+        positions: ArrayLike,
+        *,
+        vehicles: Iterable[Hashable] | None = None,
+        time: float = 0.0,
+        origin: tuple[float, float] | None = None,
+    ) -> None:
         points = finite_array(positions, "positions")
         points = points if points.size else points.reshape(0, 2)
         if points.ndim != 2 or points.shape[1] != 2:
@@ -33,7 +49,9 @@ class Snapshot(ReadOnly):
             raise InputError(f"there are {len(ids)} vehicle ids for {len(points)} positions")
         if len(set(ids)) < len(ids):
             raise InputError(f"vehicle {Counter(ids).most_common(1)[0][0]!r} appears twice at time {time:g}")
-        vars(self).update(positions=points, vehicles=ids, time=number(time, "time"))
+        if origin is not None:
+            origin = number(origin[0], "the origin's longitude"), number(origin[1], "the origin's latitude")
+        vars(self).update(positions=points, vehicles=ids, time=number(time, "time"), origin=origin)
 
     def __len__(self) -> int:
         return len(self.vehicles)

@@ -8,7 +8,7 @@ from v2vopt.formulations.allocation import allocation_on, by_id, resources_of
 from v2vopt.formulations.demand import group_by_need
 from v2vopt.formulations.support.arrays import Ints, Mask
 from v2vopt.formulations.support.errors import InputError
-from v2vopt.scenarios.radio.schedule import check_grid, resources_in
+from v2vopt.scenarios.radio.schedule import Schedule, check_grid, resources_in
 from v2vopt.scenarios.radio.snapshot import Snapshot
 
 
@@ -47,6 +47,8 @@ def _resources(snapshot: Snapshot, schedule: Any) -> tuple[Ints, Ints, Ints, Int
         period, _ = by_id(snapshot.vehicles, problem.vehicles, period, period)
         return *found.resources, found.subframe // period[found.vehicle]
 
+    if isinstance(schedule, Schedule) and schedule.width is not None:
+        schedule = schedule.to_frame()
     if _has_wide_grants(schedule):
         position = {name: i for i, name in enumerate(snapshot.vehicles)}
         vehicle = np.array([position.get(name, -1) for name in schedule["vehicle"]])

@@ -13,7 +13,8 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
 from v2vopt.formulations.support.arrays import Floats, Ints
-from v2vopt.scenarios.radio.channel import Channel
+from v2vopt.scenarios.radio.propagation import Propagation
+from v2vopt.scenarios.radio.schedule import each_subchannel
 from v2vopt.scenarios.scheduling.pair_costs import PairCosts
 from v2vopt.solvers.common.clock import Clock
 
@@ -26,6 +27,7 @@ _TILED_EFFORT = 0.25  # of each tiling; pricing a tile takes the rest
 _SWEEPS = 70  # how often each vehicle is lifted, given the time
 _MAX_ROUNDS = 2500
 _LIFTED_SHARE = 0.97  # the other subframes can gain a vehicle without losing one
+_COST_OF_A_MOVE = 0.02  # in receptions; without it, near-ties would move almost everyone in every step
 _NOISE_POOL = 1 << 15  # each round reads its noise from a random place in one draw
 _QUIET_SHARE = 0.15  # the last rounds have no noise
 _PRICING_WORK = 2e8  # multiplications for a layer of pair costs: at most this,
@@ -35,16 +37,21 @@ _LEAST_SECONDS = 0.015  # with less, a tile is not worth pricing
 
 @dataclass(frozen=True)
 class IteratedMatching:
-    positions: Floats
+    scenes: list[Propagation]  # where the vehicles are, or several guesses of it; the costs are their mean
     subframes: int
     subchannels: int
-    channel: Channel
+    width: Ints
     range_m: float
+    earlier: Ints  # each vehicle's resource in the last step, or -1
     rng: np.random.Generator
 
-    def improve(self, resource: Ints, clock: Clock, warm: bool) -> None:
+    @property
+    def positions(self) -> Floats:
+        return self.scenes[0].snapshot.positions
+
+    def improve(self, resource: Ints, clock: Clock) -> None:
         """Change `resource`, which is subframe * K + subchannel for each vehicle, in place."""
-        n = len(resource)
+        n, warm = len(resource), (self.earlier >= 0).mean() > 0.5
         count, tilings = (1, 1) if n <= _UNTILED_VEHICLES else (math.ceil(n / _TILE_VEHICLES), _TILINGS)
         for turn in range(tilings):
             for number, members in enumerate(self._tiles(np.arange(n), count)):
@@ -57,7 +64,11 @@ class IteratedMatching:
     def _visit(self, members: Ints, resource: Ints, clock: Clock, effort: float, heat: Floats) -> None:
         """Give one tile a share of the full effort, with noise that goes from `heat[0]` to `heat[1]`."""
         work = min(_PRICING_WORK * effort**1.5, _PRICING_WORK_PER_SECOND * max(clock.remaining, _LEAST_SECONDS))
-        costs = PairCosts(self.positions, members, self.channel, self.range_m, work)
+        costs, pricing = [], clock.share(0.5)
+        for air in self.scenes:
+            costs.append(PairCosts(air, members, self.width, self.range_m, work / len(self.scenes)))
+            if pricing.expired:
+                break
         tile = _Tile(self, members, resource, costs)
         rounds = math.ceil(effort * min(_SWEEPS * max(len(members) / self.subframes, 1), _MAX_ROUNDS))
         allowed = clock.remaining
@@ -82,20 +93,27 @@ class IteratedMatching:
 class _Tile:
     """Some vehicles, their costs with each other, and where they sit."""
 
-    def __init__(self, search: IteratedMatching, members: Ints, resource: Ints, costs: PairCosts) -> None:
+    def __init__(self, search: IteratedMatching, members: Ints, resource: Ints, costs: list[PairCosts]) -> None:
         self._s, self._k, self._rng = search.subframes, search.subchannels, search.rng
         self._x, self._y = search.positions[members].T
         self.resource = resource[members]
-        self._layers, self._mix = costs.among_members(self._k)
-        # [subframe, vehicle] and [resource, vehicle], with one entry in each column, which `_loads` rewrites.
-        n = len(members)
+        self._width, self._earlier = search.width[members], search.earlier[members]
+        layers, mixes = zip(*(scene.among_members(self._k) for scene in costs), strict=True)
+        self._layers, self._mix = [np.mean(layer, axis=0) for layer in zip(*layers, strict=True)], mixes[0]
+        # [subframe, vehicle] and [resource, vehicle], whose entries `_loads` rewrites.
+        self._owner, self._offset = each_subchannel(np.zeros_like(members), self._width)
         self._users = [
-            sparse.csc_array((np.ones(n, np.float32), np.zeros(n, int), np.arange(n + 1)), (rows, n))
-            for rows in (self._s, self._s * self._k)
+            sparse.csc_array(
+                (np.ones(count.sum(), np.float32), np.zeros(count.sum(), int), [0, *count.cumsum()]), shape
+            )
+            for count, shape in (
+                (np.ones_like(members), (self._s, len(members))),
+                (self._width, (self._s * self._k, len(members))),
+            )
         ]
         self._outside = None
         if len(members) < len(resource):
-            self._outside = costs.from_outside(resource, self._s, self._k).transpose(2, 0, 1).astype(np.float32, "C")
+            self._outside = costs[0].from_outside(resource, self._s, self._k).transpose(2, 0, 1).astype(np.float32, "C")
         self._noise_unit = 0.0
         self._gumbel = np.log(self._rng.standard_exponential(_NOISE_POOL + self._s * len(members), np.float32) + 1e-20)
 
@@ -105,6 +123,9 @@ class _Tile:
         by_subchannel = own + self._mix @ leaked[0] if leaked else own
         if self._outside is not None:
             by_subchannel += self._outside[group].transpose(1, 2, 0)
+        by_subchannel = _over_blocks(by_subchannel, self._width[group])
+        was_here = np.flatnonzero(self._earlier[group] >= 0)
+        by_subchannel[*np.divmod(self._earlier[group[was_here]], self._k), was_here] -= _COST_OF_A_MOVE
         macro = (shared[:, 0] + by_subchannel.min(axis=1)).T
         each, subframe = linear_sum_assignment(macro + noise * self._jitter(macro) if noise else macro)
         self.resource[group] = subframe * self._k + by_subchannel[subframe, :, each].argmin(axis=1)
@@ -112,9 +133,10 @@ class _Tile:
     def _loads(self, group: Ints) -> list[Floats]:
         """For each layer, [subframe, subchannel, lifted vehicle]: its sum over the users who stay there."""
         in_subframe, on_resource = self._users
-        for users, row in ((in_subframe, self.resource // self._k), (on_resource, self.resource)):
-            users.indices[:], users.data[:] = row, 1
-            users.data[group] = 0
+        stays = np.ones(len(self.resource), np.float32)
+        stays[group] = 0
+        in_subframe.indices[:], in_subframe.data[:] = self.resource // self._k, stays
+        on_resource.indices[:], on_resource.data[:] = self.resource[self._owner] + self._offset, stays[self._owner]
         return [
             ((on_resource if number else in_subframe) @ layer[group].T).reshape(self._s, -1, len(group))
             for number, layer in enumerate(self._layers)
@@ -137,3 +159,12 @@ class _Tile:
         first = np.full(self._s, n)
         np.minimum.at(first, self.resource[order] // self._k, np.arange(n))
         return order[np.sort(first[first < n])[: max(int(_LIFTED_SHARE * self._s), 1)]]
+
+
+def _over_blocks(cost: Floats, width: Ints) -> Floats:
+    """[subframe, first subchannel, vehicle]: the sum over a block of its width, or inf where that does not fit."""
+    total = cost
+    for offset in range(1, width.max()):
+        later = np.pad(cost[:, offset:], ((0, 0), (0, offset), (0, 0)), constant_values=np.inf)
+        total = total + np.where(width > offset, later, 0)
+    return total

@@ -1,102 +1,115 @@
 """The receptions that vehicles are expected to lose by sharing a subframe or a resource, from positions alone.
 
-Under shadowing, a link's chance of failing depends on its length and on the interference at its receiver. Both
-are put in bins, so summing over receivers for every pair of vehicles is one sparse matrix product.
+A link's chance of failing depends on its own class and on that of the interferer's link to the same receiver. So
+summing over receivers for every pair of vehicles is one sparse matrix product.
 """
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
-from scipy.special import ndtr
 
 from v2vopt.formulations.support.arrays import Floats, Ints
-from v2vopt.scenarios.radio.channel import Channel, from_db, mean_snr_db, spread_db
+from v2vopt.scenarios.radio.channel import from_db
+from v2vopt.scenarios.radio.propagation import MeanLinks, Propagation
+from v2vopt.scenarios.radio.schedule import each_subchannel
+from v2vopt.scenarios.scheduling.link_classes import LinkClasses
 
-_RINGS = 20  # of link length, finer near the sender
-_INR_DB = np.arange(-20, 90, 0.5)  # interference over noise; the lowest counts as none
-_LEAST_SPREAD_DB = 1.5  # without shadowing, the cost would be a step with nothing to descend
 _MAX_OUTSIDERS = 3000
+_LOOKUP_WORK = 60  # multiplications' worth, for each interferer and receiver
+_OUTSIDE_DB = np.arange(-20, 90, 0.5)  # interference over noise; the lowest counts as none
 
 
 class PairCosts:
     """The costs of some `members` of a snapshot, with each other and with the vehicles outside.
 
-    `work` caps the multiplications for a layer. Where the receivers would take more, neighbouring ones are merged.
+    `work` caps the multiplications for a layer. Where the receivers would take more, neighbouring ones form groups
+    that hear the same interference.
     """
 
-    def __init__(self, positions: Floats, members: Ints, channel: Channel, range_m: float, work: float) -> None:
-        self._positions, self._members, self._channel, self._range = positions, members, channel, range_m
-        self._own = positions[members]
-        self._away = KDTree(self._own).query(positions)[0]
-        receivers = positions[self._away <= range_m]
-        probes = self._own[:: len(members) // 32 + 1]
-        audience = (cdist(probes, receivers) <= range_m).sum(axis=1).mean()
-        merged = int(np.ceil((audience * len(members) + 3 * _RINGS * len(receivers)) * len(members) / work))
-        starts = np.arange(0, len(receivers), merged)
-        weight = np.diff(starts, append=len(receivers))
-        self._receivers = np.add.reduceat(receivers[KDTree(receivers, leafsize=1).indices], starts) / weight[:, None]
+    def __init__(self, air: Propagation, members: Ints, width: Ints, range_m: float, work: float) -> None:
+        self._air, self._members, self._width = air, members, width
+        positions, n = air.snapshot.positions, len(members)
+        self._away = KDTree(positions[members]).query(positions)[0]
+        receivers = np.flatnonzero(self._away <= range_m)
+        receivers = receivers[KDTree(positions[receivers], leafsize=1).indices]
+        links = air.mean(members, receivers)
+        links.snr_db[...] -= 10 * np.log10(width[members, None])  # a wide packet spreads its power
 
-        self._distance = cdist(self._own, self._receivers).astype(np.float32)
-        sender, receiver = np.nonzero((self._distance <= range_m) & (self._distance > 0))
-        column = self._ring(self._distance[sender, receiver]) * len(weight) + receiver
-        rows = np.searchsorted(sender, np.arange(len(members) + 1))
-        shape = (len(members), _RINGS * len(weight))
-        self._links = sparse.csr_array((weight[receiver].astype(np.float32), column, rows), shape)
+        # A vehicle has no link to itself, and would only distort its group.
+        is_self = members[:, None] == receivers
+        links.snr_db[is_self] = -np.inf
+        links.snr_db[is_self] = links.snr_db.max(axis=1, initial=0)
+        sender, receiver = np.nonzero((links.distance <= range_m) & ~is_self)
+        size = int(np.ceil((len(sender) + _LOOKUP_WORK * len(receivers)) * n / work))
+        starts = np.arange(0, len(receivers), size)
+        self._hearers = receivers[np.minimum(starts + size // 2, len(receivers) - 1)]
+        group = np.arange(len(receivers)) // size
 
-        margin = (
-            mean_snr_db(channel, range_m * ((np.arange(_RINGS)[:, None] + 0.5) / _RINGS) ** 2) - channel.threshold_db
-        )
-        sigma, inr = max(spread_db(channel), _LEAST_SPREAD_DB), from_db(_INR_DB) * (_INR_DB[0] < _INR_DB)
-        # The interferer's shadowing counts as far as it, rather than the noise, is what the receiver hears.
-        decoded = ndtr((margin - 10 * np.log10(1 + inr)) / (sigma * np.hypot(1, inr / (1 + inr))))
-        self._alone = decoded[:, 0].astype(np.float32)
-        self._loss = (decoded[:, :1] - decoded).clip(0).astype(np.float32)  # [ring, interference]
+        in_range = MeanLinks._make(part[sender, receiver] for part in links)
+        self._signals = LinkClasses.of_signals(air.channel, in_range)
+        self._interferers = LinkClasses.of_interferers(air.channel, _merged(links, starts))
+        column = self._signals.of_link * len(starts) + group[receiver]
+        shape = n, len(self._signals) * len(starts)
+        self._links = sparse.csr_array((np.ones(len(sender), np.float32), (sender, column)), shape)
+
+        # The links between members: their ends, their class, and that of what the receiver's own signal leaks into.
+        member_at = np.full(len(receivers), -1)
+        member_at[is_self.argmax(axis=1)] = np.arange(n)
+        among = member_at[receiver] >= 0
+        self._ends = sender[among], member_at[receiver[among]]
+        self._classes = self._signals.of_link[among], self._interferers.of_link[self._ends[1], group[receiver[among]]]
 
     def among_members(self, subchannels: int) -> tuple[list[Floats], Floats]:
         """Symmetric [member, member] layers, and a [subchannel, subchannel] mix for the last of them.
 
-        A pair in one subframe pays the first layer, and the second too if on one subchannel. Under the LTE mask
-        there is a third: the step from its least leakage to its most, of which a pair pays its share of the mix.
+        A pair in one subframe pays the first layer, and the second too for each subchannel in common. Under the LTE
+        mask there is a third: the step from its least leakage to its most, of which a pair pays its share of the mix.
         """
-        leakage, other = self._channel.leakage(subchannels), ~np.eye(subchannels, dtype=bool)
+        leakage, other = self._air.channel.leakage(subchannels), ~np.eye(subchannels, dtype=bool)
         amplitude = np.sqrt((leakage + leakage.T) / 2)
         least, most = (amplitude[other].min(), amplitude[other].max()) if subchannels > 1 else (1.0, 1.0)
-        inr_db = mean_snr_db(self._channel, self._distance.T).astype(np.float32)
-        apart = cdist(self._own, self._own)
-        ring = np.where(apart <= self._range, self._ring(apart), _RINGS)
+        shared = self._layer(least**2)
+        layers = [shared, self._layer(1.0) - shared] + ([self._layer(most**2) - shared] if most > least else [])
 
-        def layer(level: float) -> Floats:
-            leak_db = 20 * np.log10(max(level, 1e-30))
-            lost = self._lost(inr_db + np.float32(leak_db))
-            # The interferer is a receiver too, and half-duplex takes whatever its own signal left it.
-            left = self._alone - self._loss[:, _level(mean_snr_db(self._channel, 0) + leak_db)]
-            lost += np.append(left, np.float32(0))[ring]
-            np.fill_diagonal(lost, 0)
-            return lost + lost.T
-
-        shared = layer(least)
-        layers = [shared, layer(1.0) - shared] + ([layer(most) - shared] if most > least else [])
+        # The first subchannel in common does most of the harm.
+        width = self._width[self._members].astype(np.float32)
+        if width.max() > 1:
+            layers[1] /= np.sqrt(np.minimum(width[:, None], width))
+            layers[2:] = [layer / np.sqrt(width[:, None] * width) for layer in layers[2:]]
         return layers, (other * (amplitude - least) / (most - least or 1)).astype(np.float32)
 
     def from_outside(self, resource: Ints, subframes: int, subchannels: int) -> Floats:
         """[subframe, subchannel, member]: the loss to the nearest outsiders, doubled for what they lose in turn."""
         outside = np.setdiff1d(np.arange(len(resource)), self._members)
         outside = outside[np.argsort(self._away[outside])[:_MAX_OUTSIDERS]]
-        n, grid = len(outside), (subframes, subchannels, -1)
-        users = sparse.csc_array((np.ones(n), resource[outside], np.arange(n + 1)), (subframes * subchannels, n))
-        power = users @ from_db(mean_snr_db(self._channel, cdist(self._positions[outside], self._receivers)))
-        inr = (self._channel.leakage(subchannels).T @ power.reshape(grid)).reshape(power.shape)
-        return 2 * self._lost(10 * np.log10(inr.T + 1e-9)).T.reshape(grid)
+        owner, cell = each_subchannel(resource[outside], self._width[outside])
+        shape, grid = (subframes * subchannels, len(outside)), (subframes, subchannels, -1)
+        users = sparse.csr_array((1 / self._width[outside][owner], (cell, owner)), shape)
+        power = users @ from_db(self._air.mean(outside, self._hearers).snr_db)
+        heard = (self._air.channel.leakage(subchannels).T @ power.reshape(grid)).reshape(power.shape)
 
-    def _lost(self, inr_db: Floats) -> Floats:
-        """[member, case], from the interference at each [receiver, case]."""
-        return self._links @ self._loss.take(_level(inr_db), axis=1).reshape(-1, inr_db.shape[1])
+        level = np.searchsorted(from_db(_OUTSIDE_DB[1:]), heard.T)
+        chance = self._signals.chance_against(np.append(0, from_db(_OUTSIDE_DB[1:]))).astype(np.float32)
+        return 2 * self._lost(chance[:, :1] - chance, level).T.reshape(grid)
 
-    def _ring(self, distance: Floats) -> Ints:
-        return np.minimum(np.sqrt(distance / self._range) * _RINGS, _RINGS - 1).astype(np.intp)
+    def _layer(self, leaked: float) -> Floats:
+        loss = self._signals.loss_to(self._interferers, leaked)
+        lost = self._lost(loss, self._interferers.of_link.T)
+        # The interferer is a receiver too, and half-duplex takes whatever its own signal left it.
+        alone = self._signals.chance_against(np.zeros(1))[:, 0]
+        lost[self._ends] += alone[self._classes[0]] - loss[self._classes]
+        np.fill_diagonal(lost, 0)
+        return lost + lost.T
+
+    def _lost(self, loss: Floats, heard: Ints) -> Floats:
+        """[member, case], from the `loss` of each class of signal, and what is `heard` at each [group, case]."""
+        return self._links @ loss.take(np.ascontiguousarray(heard), axis=1).reshape(-1, heard.shape[1])
 
 
-def _level(inr_db: Floats) -> Ints:
-    position = (inr_db - float(_INR_DB[0])) / float(_INR_DB[1] - _INR_DB[0]) + 0.5
-    return np.clip(position, 0, len(_INR_DB) - 1).astype(np.intp, order="C")
+def _merged(links: MeanLinks, starts: Ints) -> MeanLinks:
+    """The mean over each group of receivers."""
+    if len(starts) == links.distance.shape[1]:
+        return links
+    sizes = np.diff(starts, append=links.distance.shape[1])
+    distance, snr_db, obstructed = (np.add.reduceat(part, starts, axis=1, dtype=float) / sizes for part in links)
+    return MeanLinks(distance, snr_db, obstructed > 0.5)

@@ -10,9 +10,11 @@ from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Ints, number, whole_number
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.scenarios.files.problems.grid_data import check_size
-from v2vopt.scenarios.radio.channel import Channel, as_channel, from_db, links, mean_snr_db
+from v2vopt.scenarios.radio.channel import Channel, as_channel, budget_db, from_db, is_own
+from v2vopt.scenarios.radio.propagation import Propagation
 from v2vopt.scenarios.radio.schedule import check_grid, resources_on_grid
 from v2vopt.scenarios.radio.snapshot import Snapshot, check_snapshot
+from v2vopt.scenarios.radio.transmissions import transmissions_in
 
 _JUDGES = 8
 
@@ -32,11 +34,17 @@ def problem_from_snapshot(
 
     Two vehicles share a cluster exactly if they are within `range_m` of each other. A vehicle's SINR on a
     resource is that of its worst receiver among the 8 farthest in range, with all other vehicles sending
-    where `current` has them. A vehicle with no one in range is judged at `range_m`, against noise alone.
+    where `current` has them. A vehicle with no one in range is judged at `range_m`, against noise alone;
+    on your own channel, at the decoding threshold.
 
     Args:
+        snapshot: Where the vehicles are.
+        subframes: In a period.
+        subchannels: In a subframe.
+        channel: A `Channel`, or the name of a model.
+        range_m: Within which a packet should arrive.
         current: A `Schedule`, a `Result` or a pair of arrays. The default is an idle band.
-        seed: Draws shadowing. The default is path loss alone.
+        seed: Draws shadowing and blockage. The default is path loss alone.
         keywords: For `Problem.from_sinr`, such as constraints, overload or power. With power control, the
             SINR is that at `power.max_dbm`, and the others' interference stays as it is.
     """
@@ -47,13 +55,17 @@ def problem_from_snapshot(
         raise InputError(f"the step at time {snapshot.time:.15g} has no vehicles")
     channel, range_m = as_channel(channel), number(range_m, "range_m", above=0)
     seed = None if seed is None else whole_number(seed, "seed")
-    subframe = subchannel = np.full(len(snapshot), -1)
+    subframe, spread = np.full(len(snapshot), -1), np.zeros((len(snapshot), subchannels))
     if current is not None:
-        subframe, subchannel = resources_on_grid(snapshot, current, "current", subframes, subchannels)
+        resources_on_grid(snapshot, current, "current", subframes, subchannels)
+        on_air = transmissions_in(snapshot, current)
+        first = np.unique(on_air.vehicle, return_index=True)[1]
+        subframe, used = on_air.subframe[first], on_air.subchannels[first, :subchannels]
+        spread[:, : used.shape[1]] = used / np.maximum(used.sum(axis=1, keepdims=True), 1)
 
     positions = snapshot.positions
     neighbours = [np.array(near) for near in KDTree(positions).query_ball_point(positions, range_m, return_sorted=True)]
-    sinr = _sinr(positions, neighbours, subframe, subchannel, (subframes, subchannels), channel, range_m, seed)
+    sinr = _sinr(Propagation(channel, snapshot), neighbours, subframe, spread, subframes, range_m, seed)
     boost = getattr(keywords.get("power"), "max_dbm", channel.tx_dbm) - channel.tx_dbm
     clusters = list(map(Members, range_cliques(positions, neighbours)))
     defaults: dict[str, Any] = {"vehicles": snapshot.vehicles, "clusters": clusters}
@@ -84,31 +96,32 @@ def range_cliques(positions: Floats, neighbours: list[Ints]) -> list[Ints]:
 
 
 def _sinr(
-    positions: Floats,
+    air: Propagation,
     neighbours: list[Ints],
     subframe: Ints,
-    subchannel: Ints,
-    grid: tuple[int, int],
-    channel: Channel,
+    spread: Floats,
+    subframes: int,
     range_m: float,
     seed: int | None,
 ) -> Floats:
-    n, leakage = len(positions), channel.leakage(grid[1])
-    everyone = np.arange(n)
-    heard = np.ones((n, *grid))  # noise and interference at each vehicle, over the noise
+    """`spread` is the share of each vehicle's power on each subchannel."""
+    channel, (n, subchannels) = air.channel, spread.shape
+    everyone, emitted = np.arange(n), spread @ channel.leakage(subchannels)
+    heard = np.ones((n, subframes, subchannels))  # noise and interference at each vehicle, over the noise
     for used in np.unique(subframe[subframe >= 0]):
         senders = np.flatnonzero(subframe == used)
-        power = links(channel, positions, senders, everyone, seed)[1] * (senders[:, None] != everyone)
-        heard[:, used] += power.T @ leakage[subchannel[senders]]
+        power = air.drawn(senders, everyone, seed)[1] * (senders[:, None] != everyone)
+        heard[:, used] += power.T @ emitted[senders]
 
-    sinr = np.full((n, *grid), from_db(mean_snr_db(channel, range_m)))
+    alone_db = channel.threshold_db if is_own(channel) else budget_db(channel) - channel.path_loss_db(range_m)
+    sinr = np.full(heard.shape, from_db(alone_db))
     for vehicle, near in enumerate(neighbours):
         receivers = near[near != vehicle]
         if len(receivers):
-            distance, signal = (row[0] for row in links(channel, positions, np.array([vehicle]), receivers, seed))
+            distance, signal = (row[0] for row in air.drawn(np.array([vehicle]), receivers, seed))
             judges = np.argsort(distance)[-_JUDGES:]
             disturbance = heard[receivers[judges]]
             if subframe[vehicle] >= 0:  # it does not interfere with itself
-                disturbance[:, subframe[vehicle]] -= signal[judges, None] * leakage[subchannel[vehicle]]
+                disturbance[:, subframe[vehicle]] -= signal[judges, None] * emitted[vehicle]
             sinr[vehicle] = (signal[judges, None, None] / np.maximum(disturbance, 1)).min(axis=0)
     return sinr

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import v2vopt as vo
-from v2vopt.scenarios.radio.channel import pair_normals
+from v2vopt.scenarios.radio.propagation import pair_normals
 
 
 @pytest.mark.parametrize(
@@ -28,7 +28,7 @@ def test_path_loss_agrees_with_ns3_at_5_ghz():
 
 def test_the_lte_mask():
     channel = vo.Channel(subchannel_blocks=10)
-    assert channel.emission_db([1, 10, 40]) == pytest.approx([-21.14, -25.64, -37.99], abs=0.005)
+    assert channel.emission_db([1, 10, 40]) == pytest.approx([-21.14, -25.64, -36], abs=0.005)
     leakage = channel.leakage(5)
     assert leakage[0, 1] == pytest.approx(np.mean(10 ** ((-21.139 - 0.5 * np.arange(10)) / 10)), rel=1e-3)
     image = 10**-2.8

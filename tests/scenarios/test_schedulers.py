@@ -6,8 +6,12 @@ from scipy.spatial.distance import cdist
 
 import v2vopt as vo
 from v2vopt.experiments.benchmarks.traffic import REFERENCE, jam
+from v2vopt.scenarios.radio.half_duplex import least_half_duplex_loss
+from v2vopt.scenarios.radio.propagation import Propagation
 from v2vopt.scenarios.scheduling import iterated_matching
 from v2vopt.scenarios.scheduling.pair_costs import PairCosts
+
+METHODS = ["matching", "random", "ordered", "max_reuse", "sum_rate", "sps", "sps_nr"]
 
 
 def prr(snapshot, s, k, seed=0, **keywords):
@@ -45,13 +49,18 @@ def test_a_small_case_reaches_the_best_of_all_schedules():
 
 
 @pytest.mark.parametrize("subchannel", [0, 1])
-def test_a_pairs_cost_is_its_mean_loss_over_shadowing(subchannel):
+@pytest.mark.parametrize(
+    "keywords",
+    [{}, {"blockage": True}, {"buildings": [[(320, -9), (330, -9), (330, 9), (320, 9)]]}, {"bler": [(0, 1), (12, 0)]}],
+)
+def test_a_pairs_cost_is_its_mean_loss_over_the_draws(subchannel, keywords):
+    channel = vo.Channel(leakage_db=-30, **keywords)
     snapshot = vo.Snapshot(np.column_stack([np.linspace(0, 700, 15), np.zeros(15)]))
-    layers, _ = PairCosts(snapshot.positions, np.arange(15), REFERENCE, 320, 1e9).among_members(2)
+    layers, _ = PairCosts(Propagation(channel, snapshot), np.arange(15), np.ones(15, int), 320, 1e9).among_members(2)
     apart, together = (np.arange(15), np.zeros(15, dtype=int)), (np.arange(15), np.zeros(15, dtype=int))
     together[0][8], together[1][8] = 3, subchannel
     lost = [
-        [sum(vo.evaluate(snapshot, pair, channel=REFERENCE, seed=s).lost.values()) for s in range(60)]
+        [sum(vo.evaluate(snapshot, pair, channel=channel, seed=s).lost.values()) for s in range(100)]
         for pair in (together, apart)
     ]
     assert layers[0][3, 8] + layers[1][3, 8] * (subchannel == 0) == pytest.approx(
@@ -78,7 +87,7 @@ def test_a_start_is_kept_by_id_when_there_is_no_time():
     assert (vo.schedule(first, 50, 3).subframe == before.subframe).all()
 
 
-@pytest.mark.parametrize("method", ["matching", "random", "ordered", "max_reuse", "sum_rate"])
+@pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("positions", [[], [[5, 5]], [[0, 0]] * 4, [[0, 0], [9000, 0]]])
 @pytest.mark.parametrize("grid", [(1, 1), (3, 9)])
 def test_degenerate_snapshots_are_scheduled(method, positions, grid):
@@ -109,3 +118,54 @@ def test_a_trace_feeds_constraints_and_power_control():
     result = vo.solve(problem)
     assert result.objective == pytest.approx(vo.compare(problem).ilp.objective)
     assert (result.subframe[5], vo.evaluate(snapshot, result).lost["half_duplex"]) == (0, 0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_vehicle_gets_its_width_inside_the_band(method):
+    road, width = jam(12, 600, 2, seed=0), [1, 2, 3] * 4
+    rows = vo.schedule(road, 8, 3, method=method, width=width).to_frame()
+    by_vehicle = rows.groupby("vehicle")
+    assert by_vehicle.size().tolist() == (by_vehicle.subchannel.agg(np.ptp) + 1).tolist() == width
+    assert (by_vehicle.subframe.nunique().max(), rows.subchannel.max()) == (1, 2)
+    assert vo.read_schedules(rows)[0].width.tolist() == width
+
+
+def test_wide_packets_reach_the_best_of_all_schedules():
+    snapshot, clear = vo.Snapshot([[x, 0] for x in (0, 30, 200, 420, 460)]), vo.Channel(leakage_db=-30, shadowing_db=0)
+    width = np.array([2, 1, 3, 1, 2])
+    grants = [[(s, k) for s in range(3) for k in range(4 - own)] for own in width]
+    everything = (np.transpose(choice) for choice in itertools.product(grants[0][:2], *grants[1:]))
+    schedules = (vo.Schedule(0.0, snapshot.vehicles, *pair, width) for pair in everything)
+    best = max(vo.evaluate(snapshot, found, channel=clear).prr for found in schedules)
+    found = vo.schedule(snapshot, 3, 3, channel=clear, width={0: 2, 2: 3, 4: 2})
+    assert vo.evaluate(snapshot, found, channel=clear).prr == best
+
+
+@pytest.mark.parametrize(("blockage", "share"), [(False, 1 / 50), (True, 1 / 10)])
+def test_knowing_the_buildings_saves_most_losses(blockage, share):
+    town = vo.read_snapshot(vo.sample_trace("grid"))
+    channel = vo.Channel("urban", buildings="sample-grid", blockage=blockage)
+    table = vo.simulate(town, methods=["matching", "max_reuse"], channel=channel, range_m=150).to_frame()
+    ours, theirs = table.half_duplex + table.interference
+    assert ours <= share * theirs
+
+
+def test_the_scheduler_uses_a_matrix_of_gains():
+    # All four are at one spot, so only the gains show that 0 and 1 are deaf to 2 and 3.
+    gains = np.where(np.kron(np.eye(2), np.ones((2, 2))), -80, -np.inf)
+    spot, channel = vo.Snapshot(np.zeros((4, 2))), vo.Channel(gains_db=gains)
+    for seed in range(4):
+        assert vo.evaluate(spot, vo.schedule(spot, 2, 1, channel=channel, seed=seed), channel=channel).prr == 4 / 12
+
+
+def test_the_half_duplex_floor_is_true_and_often_tight():
+    tight = 0
+    for seed in range(20):
+        points = np.random.default_rng(seed).uniform(0, 500, (9, 2))
+        in_range = (cdist(points, points) <= 320) & ~np.eye(9, dtype=bool)
+        everything = np.array(list(itertools.product(range(2), repeat=9)))
+        least = ((everything[:, :, None] == everything[:, None]) & in_range).sum(axis=(1, 2)).min()
+        assert least_half_duplex_loss(points, 2, 320) <= least
+        tight += least_half_duplex_loss(points, 2, 320) >= 0.7 * least
+    assert tight >= 10
+    assert least_half_duplex_loss(np.zeros((7, 2)), 3, 320) == 2 * (3 + 1 + 1)

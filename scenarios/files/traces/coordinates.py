@@ -61,7 +61,7 @@ def in_metres(steps: Iterator[RawStep], unit: Unit) -> Iterator[Snapshot]:
         if unit.name != "degrees":
             yield Snapshot(step.points * METRES_IN[unit.name], vehicles=step.vehicles, time=step.time)
         elif _could_be_degrees(step.points):
-            yield Snapshot(project(step.points, origin), vehicles=step.vehicles, time=step.time)
+            yield Snapshot(project(step.points, origin), vehicles=step.vehicles, time=step.time, origin=origin)
         else:
             raise InputError(
                 f"at time {step.time:.15g} a position is no longitude and latitude; are the two swapped, "

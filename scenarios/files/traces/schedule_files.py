@@ -33,11 +33,11 @@ def read_schedules(
 ) -> dict[float, Schedule]:
     """The schedule at each time, from a table with the columns time, vehicle, subframe and subchannel.
 
-    Numbers are kept as they are written. A vehicle whose subframe is empty or -1 is silent. The arguments are those
-    of `read_trace`.
+    Numbers are kept as they are written. A vehicle whose subframe is empty or -1 is silent. One that takes
+    several adjacent subchannels has a row for each. The arguments are those of `read_trace`.
     """
     origin = as_origin(path)
-    steps: dict[float, dict[str, tuple[int, int]]] = {}
+    steps: dict[float, dict[str, list[tuple[int, int]]]] = {}
     with reading(origin):
         table = Table(origin, [_LAYOUT], columns=columns, encoding=encoding, sheet=sheet, decimal=decimal)
         if table.header is None:
@@ -49,17 +49,22 @@ def read_schedules(
         for row, cells in table.body():
             time, vehicle, subframe, subchannel = (cells[at[name]] for name in COLUMNS)
             step, vehicle = steps.setdefault(times.parse(time, row), {}), from_text(vehicle)
-            if not vehicle or vehicle in step:
-                raise InputError(f"row {row}: the vehicle {'appears twice at this time' if vehicle else 'is empty'}")
-            silent = subframe in ("", "-1")
-            step[vehicle] = (
-                (-1, -1)
-                if silent
-                else (parse_index(subframe, row, "subframe"), parse_index(subchannel, row, "subchannel"))
-            )
+            if not vehicle:
+                raise InputError(f"row {row}: the vehicle is empty")
+            resource = (-1, -1)
+            if subframe not in ("", "-1"):
+                resource = parse_index(subframe, row, "subframe"), parse_index(subchannel, row, "subchannel")
+            step.setdefault(vehicle, []).append(resource)
         if not steps:
             raise InputError("there are no rows under the header")
-    return {
-        time: Schedule(time, tuple(step), *frozen(np.transpose(list(step.values()))))
-        for time, step in sorted(steps.items())
-    }
+        return {time: _schedule(time, step) for time, step in sorted(steps.items())}
+
+
+def _schedule(time: float, step: dict[str, list[tuple[int, int]]]) -> Schedule:
+    for vehicle, resources in step.items():
+        subframe, first = min(resources)
+        if sorted(resources) != [(subframe, first + offset) for offset in range(len(resources))]:
+            raise InputError(f"vehicle {vehicle!r} appears twice at time {time:.15g}, not on adjacent subchannels")
+    subframes, subchannels = frozen(np.transpose([min(resources) for resources in step.values()]))
+    width = frozen(np.array([len(resources) for resources in step.values()]))
+    return Schedule(time, tuple(step), subframes, subchannels, width if width.max() > 1 else None)
