@@ -29,7 +29,9 @@ from v2vopt.scenarios.radio.paper_channel import paper_sinr_db
 from v2vopt.scenarios.radio.reception import Reception, evaluate
 from v2vopt.scenarios.radio.schedule import Schedule
 from v2vopt.scenarios.radio.snapshot import Snapshot
+from v2vopt.scenarios.scheduling.reports import Reports
 from v2vopt.scenarios.scheduling.schedulers import schedule
+from v2vopt.scenarios.scheduling.simulation import Simulation, simulate
 from v2vopt.scenarios.scheduling.trace_problem import problem_from_snapshot
 from v2vopt.solvers.compare import Report, compare
 from v2vopt.solvers.counterexample import find_fractional
@@ -61,10 +63,12 @@ __all__ = [
     "RateWindow",
     "Reception",
     "Report",
+    "Reports",
     "Reserved",
     "Result",
     "Schedule",
     "Separation",
+    "Simulation",
     "Snapshot",
     "SparseConstraint",
     "SubchannelLoad",
@@ -90,6 +94,7 @@ __all__ = [
     "read_trace",
     "sample_trace",
     "schedule",
+    "simulate",
     "solve",
     "sweep",
     "unconstrained_bound",

@@ -1,5 +1,6 @@
 """The command that schedules a traffic trace."""
 
+import math
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -7,17 +8,25 @@ from typing import Any
 import click
 
 import v2vopt as vo
-from v2vopt.cli import options, trace_input
+from v2vopt.cli import options, radio_options, trace_input
 from v2vopt.cli.output import echo, echo_frame, echo_json, records
-from v2vopt.experiments.progress import progress_bar
+from v2vopt.experiments.progress import status_line
 from v2vopt.scenarios.files.csv_output import table_writer
 from v2vopt.scenarios.files.traces.trace_steps import TraceOptions
-from v2vopt.scenarios.radio.channel import MODELS
 from v2vopt.scenarios.radio.schedule import COLUMNS
-from v2vopt.scenarios.scheduling.schedulers import SCHEDULERS
+from v2vopt.scenarios.scheduling.reports import expected_error_m
+from v2vopt.scenarios.scheduling.runs import Setting
+from v2vopt.scenarios.scheduling.simulation import Simulator
 
-_OURS, *_BASELINES = SCHEDULERS
+_OURS = "matching"
+_BASELINES = ("random", "ordered", "max_reuse", "sum_rate", "sps")
 _SAMPLES = {"sample": "highway", "sample-grid": "grid"}
+_FIGURES = {
+    "prr": ("PRR", ".4f"),
+    "moved": ("moved", ".3f"),
+    "pir_ms": ("PIR (ms)", ".1f"),
+    "pir_999_ms": ("99.9%", ".0f"),
+}
 
 
 @click.command()
@@ -25,32 +34,29 @@ _SAMPLES = {"sample": "highway", "sample-grid": "grid"}
 @trace_input.time_option
 @click.option("--subframes", type=options.COUNT, default=100)
 @click.option("--subchannels", type=options.COUNT, default=7)
-@click.option("--channel", "model", type=click.Choice(MODELS), default="winner-b1")
-@click.option("--leakage-db", type=float, help="A flat in-band emission, such as -30. Default: the LTE mask.")
-@click.option("--shadowing-db", type=float, help="Default: the channel model's own.")
+@click.option("--width", type=options.COUNT, default=1, help="Adjacent subchannels that a packet needs.")
 @click.option("--range", "range_m", type=float, default=320.0, help="Metres within which a packet should arrive.")
+@options.together(radio_options.channel_options, radio_options.report_options)
 @click.option("--time-limit", type=float, default=60.0, help="Seconds for each step.")
 @click.option("--baselines/--no-baselines", default=True, help="Also run the usual schedulers.")
+@click.option("--nr", is_flag=True, help="Also run SPS as in NR mode 2.")
+@click.option("--keep-probability", default=0.8, help="That SPS keeps a resource when its counter ends.")
 @click.option("--evaluate", "own", type=options.PATH, help="Also evaluate the schedule in this table.")
+@click.option("--seeds", type=options.COUNT, default=1, help="Repeat with so many seeds, for confidence intervals.")
 @options.together(options.output_option, options.plot_option, options.json_option, options.seed_option)
 @trace_input.reading_options
 def schedule(
     trace: Path,
     span: trace_input.Span,
-    subframes: int,
-    subchannels: int,
-    model: str,
-    leakage_db: float | None,
-    shadowing_db: float | None,
-    range_m: float,
-    time_limit: float,
     baselines: bool,
+    nr: bool,
     own: Path | None,
+    seed: int,
+    seeds: int,
     output: Path | None,
     plot: Path | None,
     as_json: bool,
-    seed: int,
-    **reading: Any,
+    **flags: Any,
 ) -> None:
     """Schedule the vehicles of TRACE for packet reception.
 
@@ -59,72 +65,68 @@ def schedule(
     """
     if str(trace) in _SAMPLES and not trace.exists():
         trace = vo.sample_trace(_SAMPLES[str(trace)])
-    for source in (trace, own):
+    for source in (trace, own, flags["buildings"], flags["bler"]):
         options.check_outputs(source, output, plot)
-    radio: dict[str, Any] = {
-        "channel": vo.Channel(model, leakage_db=leakage_db, shadowing_db=shadowing_db),
-        "range_m": range_m,
-    }
-    flags, given = TraceOptions(**reading), None
+    channel, reports = radio_options.take_channel(flags), radio_options.take_reports(flags)
+    names = ("subframes", "subchannels", "range_m", "time_limit", "width", "keep_probability")
+    setting = Setting(channel=channel, position_error_m=expected_error_m(reports), **{n: flags.pop(n) for n in names})
+    reading = TraceOptions(**flags)
+    schedulers: dict[str, Any] = {name: name for name in (_OURS, *_BASELINES * baselines, *["sps_nr"] * nr)}
     if own is not None:
-        flags, own_flags = trace_input.share_flags(trace, own, flags)
-        given = _own_schedules(own, subframes, subchannels, own_flags)
-    totals: dict[str, vo.Reception] = {}
-    first, previous, steps = None, None, 0
+        reading, own_flags = trace_input.share_flags(trace, own, reading)
+        schedulers["yours"] = _own_schedules(own, setting, own_flags)
+
+    simulator = Simulator(schedulers, setting, reports, range(seed, seed + seeds))
+    ours, first = simulator.runs[_OURS][0], None
     with ExitStack() as stack:
         write = stack.enter_context(table_writer(output, COLUMNS)) if output else None
-        advance = stack.enter_context(progress_bar("steps", None, wanted=None if span else False))
-        for snapshot in stack.enter_context(closing(trace_input.snapshots_of(trace, span, flags))):
-            common = {**radio, "subframes": subframes, "subchannels": subchannels, "seed": seed + steps}
-            previous = vo.schedule(snapshot, start=previous, time_limit=time_limit, **common)
-            found = {_OURS: previous} | {
-                name: vo.schedule(snapshot, method=name, **common) for name in _BASELINES * baselines
-            }
-            if given is not None:
-                if snapshot.time not in given:
-                    raise vo.InputError(f"{own} has no rows for the time {snapshot.time:.15g}")
-                found["yours"] = given[snapshot.time]
-            for name, candidate in found.items():
-                reception = vo.evaluate(snapshot, candidate, seed=seed + steps, **radio)
-                totals[name] = totals[name] + reception if steps else reception
-            if write is not None:
-                write(previous.to_frame().itertuples(index=False))
-            first, steps = first or (snapshot, previous), steps + 1
-            advance()
-        if first is None:
-            raise vo.InputError(f"{trace}: there are no vehicles at the chosen time")
+        show = stack.enter_context(status_line(f"reading {trace.name}"))
+        for step in stack.enter_context(closing(trace_input.snapshots_of(trace, span, reading))):
+            simulator.step(step, show)
+            if ours.latest is not None:
+                first = first or (step, ours.latest)
+                if write is not None:
+                    write(ours.latest.to_frame().itertuples(index=False))
+        result = simulator.result()
 
-    _report(first[0], steps, totals, as_json)
+    assert first is not None
+    _report(first[0], result, seeds, as_json)
     if plot is not None:
-        vo.plot_reception(*first, totals, plot)
+        vo.plot_reception(*first, result.receptions, plot, channel=channel)
 
 
-def _own_schedules(path: Path, subframes: int, subchannels: int, flags: dict[str, Any]) -> dict[float, vo.Schedule]:
+def _own_schedules(path: Path, setting: Setting, flags: dict[str, Any]) -> dict[float, vo.Schedule]:
     schedules = vo.read_schedules(path, **flags)
-    if any(own.subframe.max() >= subframes or own.subchannel.max() >= subchannels for own in schedules.values()):
-        raise vo.InputError(
-            f"{path} uses a resource outside --subframes {subframes} and --subchannels {subchannels}, counted from 0"
-        )
+    for own in schedules.values():
+        rows = own.to_frame()
+        if rows.subframe.max() >= setting.subframes or rows.subchannel.max() >= setting.subchannels:
+            grid = f"--subframes {setting.subframes} and --subchannels {setting.subchannels}"
+            raise vo.InputError(f"{path} uses a resource outside {grid}, counted from 0")
     return schedules
 
 
-def _report(first: vo.Snapshot, steps: int, totals: dict[str, vo.Reception], as_json: bool) -> None:
-    import pandas as pd
-
-    table = pd.DataFrame({"scheduler": name, "prr": total.prr, **total.lost} for name, total in totals.items())
-    intended = totals[_OURS].intended
+def _report(first: vo.Snapshot, result: vo.Simulation, seeds: int, as_json: bool) -> None:
+    table, ours = result.to_frame(), result.receptions[_OURS]
     if as_json:
-        return echo_json(
-            {
-                "time": first.time,
-                "vehicles": len(first),
-                "steps": steps,
-                "intended": intended,
-                "schedulers": records(table),
-            }
-        )
-    later = f" and {steps - 1} later steps" * (steps > 1)
-    echo(f"{len(first)} vehicles at time {first.time:.15g} s{later}: {intended:,} intended receptions\n")
-    echo_frame(table.rename(columns={name: f"lost: {name}" for name in totals[_OURS].lost} | {"prr": "PRR"}), 4)
-    if not intended:
+        facts = {"time": first.time, "vehicles": len(first), "steps": result.steps, "intended": ours.intended}
+        more = {"seeds": seeds, "half_duplex_floor": result.half_duplex_floor, "schedulers": records(table)}
+        return echo_json(facts | more)
+
+    later = f", {result.steps} steps" * (result.steps > 1) + f", {seeds} seeds" * (seeds > 1)
+    echo(f"{len(first)} vehicles at time {first.time:.15g} s{later}: {ours.intended:,} intended receptions\n")
+    shown = table[["scheduler"]].copy()
+    for name, (title, style) in _FIGURES.items():
+        if name == "prr" or table[name].notna().any():
+            shown[title] = [_with_interval(*pair, style) for pair in zip(table[name], table[f"{name}_ci"], strict=True)]
+    echo_frame(shown.join(table[list(ours.lost)].add_prefix("lost: ")))
+    if not ours.intended:
         echo("\nNo two vehicles are in range, so there is no PRR. --time busiest takes the step with most vehicles.")
+    elif result.half_duplex_floor:
+        floor = result.half_duplex_floor
+        echo(f"\nEvery schedule loses at least {floor:.2%} to half-duplex here, so no PRR is above {1 - floor:.4f}.")
+
+
+def _with_interval(mean: float, half_width: float, style: str) -> str:
+    if math.isnan(mean):
+        return "-"
+    return f"{mean:{style}}" + ("" if math.isnan(half_width) else f" +-{half_width:{style}}")

@@ -23,7 +23,7 @@ def shortfalls(figures: "pd.DataFrame") -> "Figure":
         for number, (solver, (colour, marker)) in enumerate(_STYLES.items()):
             own = shares[(shares.limit_s == limit) & (shares.solver == solver)]
             shortfall = np.where(own.value > 0, np.maximum(100 - own.value, _LEAST_SHOWN), _NONE)
-            height = own.case.map(cases.index) + 0.2 * (number - 1.5)
+            height = np.array([cases.index(case) for case in own.case]) + 0.2 * (number - 1.5)
             axes.plot(shortfall, height, marker, color=colour, markersize=5, label=solver)
         axes.set_xscale("log")
         axes.set_xticks([_LEAST_SHOWN, 0.01, 0.1, 1, 10, _NONE], ["≤ 0.001", "0.01", "0.1", "1", "10", "none"])

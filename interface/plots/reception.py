@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from v2vopt.formulations.support.arrays import Floats
 from v2vopt.formulations.support.atomic import PathLike
 from v2vopt.plots.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, literal, new_figure, saved, tidy
+from v2vopt.scenarios.radio.channel import Channel
 from v2vopt.scenarios.radio.reception import Reception
 from v2vopt.scenarios.radio.schedule import resources_in
 from v2vopt.scenarios.radio.snapshot import Snapshot
@@ -19,22 +21,38 @@ _MAX_ASPECT = 4  # a longer road is stretched sideways, so that its lanes show
 
 
 def plot_reception(
-    snapshot: Snapshot, schedule: Any, receptions: Reception | Mapping[str, Reception], path: PathLike | None = None
+    snapshot: Snapshot,
+    schedule: Any,
+    receptions: Reception | Mapping[str, Reception],
+    path: PathLike | None = None,
+    *,
+    channel: Channel | None = None,
 ) -> "Figure":
-    """The vehicles coloured by subframe, beside the PRR by distance of one reception or of several by name."""
+    """A map of the vehicles coloured by subframe, beside the PRR by distance.
+
+    Args:
+        snapshot: Where the vehicles are.
+        schedule: Their subframes, as `evaluate` takes them.
+        receptions: One, or several by name.
+        path: Where to save it, as .png, .pdf or .svg.
+        channel: The map draws its buildings.
+    """
     figure, (road, curves) = new_figure(11, 4.6, columns=2)
     subframe = resources_in(snapshot, schedule)[0]
     dots = road.scatter(*snapshot.positions[subframe >= 0].T, c=subframe[subframe >= 0], s=14, cmap="turbo")
     road.scatter(*snapshot.positions[subframe < 0].T, color="black", marker="x", s=14)
     figure.colorbar(dots, ax=road, label="subframe", format="%.0f", pad=0.02)
     tidy(road, "x (m)", "y (m)", f"{len(snapshot)} vehicles at time {snapshot.time:.15g} s")
+    buildings = getattr(channel, "buildings", None)
+    if buildings is not None:
+        _draw_buildings(road, buildings.around(snapshot).rings())
     extent = np.ptp(snapshot.positions, axis=0) if len(snapshot) else np.zeros(2)
     if extent.max() < _MAX_ASPECT * extent.min():
         road.set_aspect("equal", adjustable="datalim")
 
     named = receptions if isinstance(receptions, Mapping) else {"schedule": receptions}
     lines: list[Any] = []
-    for reception, colour in zip(named.values(), cycle((BLUE, GREEN, ORANGE, RED, PURPLE, GREY))):
+    for reception, colour in zip(named.values(), cycle((BLUE, GREEN, ORANGE, RED, PURPLE, "black", GREY))):
         bins = reception.to_frame().dropna()
         style = {"color": colour, "markersize": 3.5, "zorder": 10 - len(lines) / len(named)}
         lines += curves.plot((bins.from_m + bins.to_m) / 2, bins.prr, "o-", **style)
@@ -42,3 +60,12 @@ def plot_reception(
     curves.set_xlim(left=0)
     curves.legend(lines, [f"{literal(name)}: {reception.prr:.4f}" for name, reception in named.items()], frameon=False)
     return saved(figure, path)
+
+
+def _draw_buildings(axes: Any, rings: list[Floats]) -> None:
+    """As an artist, which leaves the view on the vehicles."""
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
+    walls = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+    axes.add_artist(PathPatch(walls, facecolor="0.88", edgecolor="0.7", linewidth=0.5, zorder=0))

@@ -4,7 +4,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import v2vopt as vo
 from processes import command
+from v2vopt.experiments import progress
 
 SMALL = ("--subframes", 3, "--subchannels", 2)
 
@@ -21,7 +23,7 @@ def test_the_sample_beats_its_baselines(run):
         "schedule", "sample", "--subframes", 50, "--subchannels", 3, "--leakage-db", -30, "--json", "--plot", "map.png"
     )
     prr = {row["scheduler"]: row["prr"] for row in json.loads(done.stdout)["schedulers"]}
-    assert list(prr) == ["matching", "random", "ordered", "max_reuse", "sum_rate"]
+    assert list(prr) == ["matching", "random", "ordered", "max_reuse", "sum_rate", "sps"]
     assert max(prr, key=prr.get) == "matching"
     assert Path("map.png").read_bytes().startswith(b"\x89PNG")
 
@@ -82,3 +84,30 @@ def test_the_flags_for_tables_reach_the_schedule_to_evaluate(run):
     for words in (["own.csv", "--encoding", "cp1251"], ["own.xlsx", "--sheet", "good"]):
         printed = command("schedule", "fcd.xml", "--no-baselines", "--json", "--evaluate", *words)
         assert json.loads(printed)["schedulers"][-1]["prr"] == 1
+
+
+def test_a_span_with_every_part_of_the_model(trace):
+    Path("bler.csv").write_text("SINR (dB);BLER\n-2;1\n4;0,1\n8;0\n")
+    Path("town.xml").write_text('<additional><poly type="building" shape="90,-9 99,-9 99,9"/></additional>')
+    radio = (
+        "--buildings",
+        "town.xml",
+        "--blockage",
+        "--bler",
+        "bler.csv",
+        "--leakage-db",
+        "off",
+        "--antenna-height",
+        2,
+    )
+    reports = ("--report-delay", 1, "--report-loss", 0.1, "--position-error", 5)
+    words = ("schedule", trace, *SMALL, "--time", "all", "--width", 2, "--seeds", 2, "--nr", *radio, *reports)
+    document = json.loads(command(*words, "--json", "-o", "out.csv", "--plot", "map.png"))
+    assert (document["steps"], document["seeds"], document["schedulers"][-1]["scheduler"]) == (2, 2, "sps_nr")
+    assert all(row["prr_ci"] >= 0 and 0 <= row["moved"] <= 1 for row in document["schedulers"])
+    assert vo.read_schedules("out.csv")[7].width.tolist() == [2] * 4
+
+
+def test_a_long_step_says_what_it_is_doing(run, trace, monkeypatch):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 1e-3)
+    assert "2 vehicles at time 5 s: " in run("schedule", trace).stderr
