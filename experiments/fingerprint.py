@@ -7,7 +7,8 @@ import hashlib
 import inspect
 import pickle
 from argparse import Namespace
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import PurePath
 from types import CodeType, SimpleNamespace
 from typing import Any
@@ -74,6 +75,16 @@ def fingerprint(value: Any) -> str:
         return f"{type(value).__name__}:{joblib.hash(value)}"
     except (pickle.PicklingError, TypeError, AttributeError):  # an open file or the like
         return type(value).__name__
+
+
+def told_apart(fingerprints: Iterable[str]) -> list[str]:
+    """With a count on each repeat. Two open files, say, have one fingerprint but are not the same."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for text in fingerprints:
+        distinct.append(f"{text}#{seen[text]}" if seen[text] else text)
+        seen[text] += 1
+    return distinct
 
 
 def _fields(value: Any) -> dict[str, Any]:

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from v2vopt.experiments.checkpoint import open_checkpoint
-from v2vopt.experiments.fingerprint import fingerprint
+from v2vopt.experiments.checkpoint import Key, open_checkpoint
+from v2vopt.experiments.fingerprint import fingerprint, told_apart
 from v2vopt.experiments.interrupts import ended_by_ctrl_c
 from v2vopt.experiments.progress import progress_bar
 from v2vopt.experiments.workers import on_cores, on_dask
@@ -49,6 +49,7 @@ def sweep(
     workers: int | None = None,
     client: Any = None,
     progress: bool | None = None,
+    retry_failed: bool = False,
 ) -> "pd.DataFrame":
     """Solve `factory(rng, **point)` by each method, `trials` times at each point of the grid.
 
@@ -60,13 +61,21 @@ def sweep(
         grid: The values of each of the factory's keywords. Every combination is a point.
         methods: Method names; or, by label, a name, keywords of `solve`, or a function of what the factory
             made, which returns a `Result` or a dict of columns.
+        trials: At each point.
+        seed: From which every trial's generator is spawned.
         paired: Give every point the same generator in a trial, so that points differ by their parameters alone.
         measure: Turns a result into further columns.
         timed: Add the column `seconds`. Without it, the table is the same on every run.
-        checkpoint: A file that keeps finished trials, so that the same call resumes.
+        checkpoint: A file that keeps finished trials, so that a later call resumes. That call may have more trials,
+            points or methods, and computes only what is new.
         workers: Local processes. The default is one for each core.
         client: A Dask client to run on instead.
         progress: Whether to show a bar. By default it shows on a terminal and in a notebook.
+        retry_failed: Run the checkpoint's rows with the status "error" again.
+
+    Returns:
+        A row for each point, trial and method. The columns are the grid's, then `trial`, `method`, `status`,
+            `objective`, `bound`, `gap`, `served`, `worst_rate`, `mean_rate`, `best_rate` and `error`.
     """
     import pandas as pd
 
@@ -76,30 +85,37 @@ def sweep(
         raise InputError("give either workers or a Dask client, not both")
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     trials, seed = whole_number(trials, "trials", at_least=1), whole_number(seed, "seed")
-    job = _Trial(factory, points, _methods(methods), trials, seed, paired, measure, timed)
-    settings = {"factory": factory, "grid": list(axes.items()), "list of methods": list(job.methods.items())}
-    settings |= {"number of trials": trials, "seed": seed, "paired": paired, "measure": measure, "timed": timed}
+    job = _Trial(factory, points, _methods(methods), seed, paired, measure, timed)
+    settings = {"factory": factory, "seed": seed, "paired": paired, "measure": measure, "timed": timed}
+    point_keys = told_apart(map(fingerprint, points))
+    method_keys = {label: fingerprint([label, checkpoint and method]) for label, method in job.methods.items()}
+    every_trial = list(itertools.product(range(len(points)), range(trials)))
 
-    total = len(points) * trials
-    with open_checkpoint(
-        checkpoint, {} if checkpoint is None else {k: fingerprint(v) for k, v in settings.items()}
-    ) as kept:
-        left = sorted(set(range(total)) - set(kept.finished()))
+    def key_of(point: int, trial: int, label: str) -> Key:
+        return Key(point_keys[point], trial, method_keys[label])
+
+    with open_checkpoint(checkpoint, {k: fingerprint(v) for k, v in settings.items()} if checkpoint else {}) as kept:
+        done = {key for key, row in kept.finished().items() if not (retry_failed and "error" in json.loads(row))}
+        work = [(*at, [label for label in job.methods if key_of(*at, label) not in done]) for at in every_trial]
+        left = [(point, trial, labels) for point, trial, labels in work if labels]
         answers = on_cores(job, left, workers) if client is None else on_dask(job, left, client)
-        with closing(answers), progress_bar("trials", total, total - len(left), progress) as advance:
-            for number, rows in answers:
-                kept.add(number, rows)
+        with closing(answers), progress_bar("trials", len(work), len(work) - len(left), progress) as advance:
+            for point, trial, rows in answers:
+                kept.add({key_of(point, trial, label): row for label, row in rows.items()})
                 advance()
         finished = kept.finished()
 
     frame = pd.DataFrame(
-        points[number // trials] | dict.fromkeys(_COLUMNS) | {"trial": number % trials} | row
-        for number in range(total)
-        for row in json.loads(finished[number])
+        points[point] | dict.fromkeys(_COLUMNS) | {"trial": trial} | json.loads(finished[key_of(point, trial, label)])
+        for point, trial in every_trial
+        for label in job.methods
     )
     errors = frame.error.dropna()
     if len(errors):
-        warnings.warn(f"{len(errors)} of {len(frame)} rows failed, the first with {errors.iloc[0]}", stacklevel=2)
+        remedy = "; retry_failed=True runs them again" * (checkpoint is not None and not retry_failed)
+        warnings.warn(
+            f"{len(errors)} of {len(frame)} rows failed, the first with {errors.iloc[0]}{remedy}", stacklevel=2
+        )
     return frame.astype(dict.fromkeys(_NUMBERS, float))
 
 
@@ -108,29 +124,29 @@ class _Trial:
     factory: Callable[..., Any]
     points: list[dict[str, Any]]
     methods: dict[str, Method]
-    trials: int
     seed: int
     paired: bool
     measure: Measure | None
     timed: bool
 
-    def __call__(self, number: int) -> tuple[int, str]:
-        """The rows of one trial, as JSON, so that fresh and resumed ones take the same path."""
+    def __call__(self, work: tuple[int, int, list[str]]) -> tuple[int, int, dict[str, str]]:
+        """One trial's rows for these methods, as JSON, so that fresh and resumed ones take the same path."""
+        point, trial, labels = work
         with ended_by_ctrl_c():
-            return number, json.dumps(self._rows(number))
+            rows = self._rows(self.points[point], trial, labels)
+        return point, trial, dict(zip(labels, map(json.dumps, rows), strict=True))
 
-    def _rows(self, number: int) -> list[dict[str, Any]]:
-        point = self.points[number // self.trials]
+    def _rows(self, point: dict[str, Any], trial: int, labels: list[str]) -> list[dict[str, Any]]:
         key = int.from_bytes(hashlib.sha256(fingerprint({} if self.paired else point).encode()).digest()[:8])
-        for_problem, for_solver = np.random.SeedSequence(self.seed, spawn_key=(key, number % self.trials)).spawn(2)
+        for_problem, for_solver = np.random.SeedSequence(self.seed, spawn_key=(key, trial)).spawn(2)
         try:
             problem = self.factory(np.random.default_rng(for_problem), **point)
         except Exception as error:
-            return [{"method": label} | _failure(error) for label in self.methods]
+            return [{"method": label} | _failure(error) for label in labels]
         rows = []
-        for label, method in self.methods.items():
+        for label in labels:
             try:
-                row = self._row(problem, method, int(for_solver.generate_state(1)[0]), point)
+                row = self._row(problem, self.methods[label], int(for_solver.generate_state(1)[0]), point)
             except Exception as error:
                 row = _failure(error)
             rows.append({"method": label} | row)

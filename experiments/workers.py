@@ -9,23 +9,23 @@ from typing import Any
 
 from v2vopt.formulations.support.errors import InputError
 
-Job = Callable[[int], tuple[int, str]]
+Job = Callable[[Any], Any]
 
 _MAX_DASK_BATCH = 20
 _CONNECT_SECONDS = 10
 _WATCH_SECONDS = 0.25
 
 
-def on_cores(job: Job, numbers: Sequence[int], workers: int | None) -> Generator[tuple[int, str], None, None]:
+def on_cores(job: Job, tasks: Sequence[Any], workers: int | None) -> Generator[Any, None, None]:
     import joblib
 
-    if workers == 1 or not numbers:
-        yield from map(job, numbers)
+    if workers == 1 or not tasks:
+        yield from map(job, tasks)
         return
     pool = joblib.Parallel(
         workers or -1, return_as="generator_unordered", initializer=_end_with, initargs=(os.getpid(),)
     )
-    yield from pool(map(joblib.delayed(job), numbers))
+    yield from pool(map(joblib.delayed(job), tasks))
 
 
 def _end_with(parent: int) -> None:
@@ -42,11 +42,11 @@ def _end_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_dask(job: Job, numbers: Sequence[int], client: Any) -> Generator[tuple[int, str], None, None]:
+def on_dask(job: Job, tasks: Sequence[Any], client: Any) -> Generator[Any, None, None]:
     from distributed import as_completed
 
-    size = min(len(numbers) // 200 + 1, _MAX_DASK_BATCH)
-    batches = [numbers[first : first + size] for first in range(0, len(numbers), size)]
+    size = min(len(tasks) // 200 + 1, _MAX_DASK_BATCH)
+    batches = [tasks[first : first + size] for first in range(0, len(tasks), size)]
     futures = client.map(_run_batch, batches, job=job, pure=False)
     try:
         for future in as_completed(futures, loop=client.loop):
@@ -55,8 +55,8 @@ def on_dask(job: Job, numbers: Sequence[int], client: Any) -> Generator[tuple[in
         client.cancel(futures)
 
 
-def _run_batch(numbers: Sequence[int], job: Job) -> list[tuple[int, str]]:
-    return [job(number) for number in numbers]
+def _run_batch(tasks: Sequence[Any], job: Job) -> list[Any]:
+    return [job(task) for task in tasks]
 
 
 @contextmanager

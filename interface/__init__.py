@@ -3,6 +3,7 @@
 The public names are those in `__all__`, here and in each subpackage. Module paths below them may change.
 """
 
+from v2vopt.experiments.summary import summarise
 from v2vopt.experiments.sweep import sweep
 from v2vopt.formulations.constraints.hidden_node import HiddenNode
 from v2vopt.formulations.constraints.load import SubchannelLoad
@@ -20,6 +21,7 @@ from v2vopt.formulations.unimodularity.verdict import Verdict
 from v2vopt.plots.allocations import plot_allocation, plot_comparison
 from v2vopt.plots.power import plot_power_tradeoff
 from v2vopt.plots.reception import plot_reception
+from v2vopt.plots.summaries import plot_summary
 from v2vopt.plots.violator import plot_violator
 from v2vopt.scenarios.files.problems.problem_files import read_problem
 from v2vopt.scenarios.files.traces.schedule_files import read_schedules
@@ -86,6 +88,7 @@ __all__ = [
     "plot_comparison",
     "plot_power_tradeoff",
     "plot_reception",
+    "plot_summary",
     "plot_violator",
     "problem_from_snapshot",
     "read_problem",
@@ -96,6 +99,7 @@ __all__ = [
     "schedule",
     "simulate",
     "solve",
+    "summarise",
     "sweep",
     "unconstrained_bound",
 ]

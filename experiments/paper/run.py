@@ -8,10 +8,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import stats
 
+from v2vopt.experiments.summary import summarise
 from v2vopt.experiments.sweep import sweep
 from v2vopt.formulations.support.atomic import replacing
 from v2vopt.formulations.support.errors import InputError
@@ -37,10 +36,10 @@ class Run:
             raise InputError(f"{foreign[0]} is not from an earlier run, and might be overwritten; choose another --out")
         try:
             earlier = json.loads(record.read_text(encoding="utf-8-sig")) if record.exists() else settings
-            if {name: earlier[name] for name in settings} != settings:
+            if earlier["seed"] != self.seed or earlier["trials"] > self.trials:
                 raise InputError(
                     f"{self.folder} holds a run with --trials {earlier['trials']} --seed {earlier['seed']}; "
-                    "repeat those to resume it, or choose another --out"
+                    "repeat those to resume it, raise --trials to extend it, or choose another --out"
                 )
             (self.folder / "checkpoints").mkdir(parents=True, exist_ok=True)
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError):
@@ -60,7 +59,7 @@ class Run:
     def sweep(self, name: str, *arguments: Any, **keywords: Any) -> pd.DataFrame:
         checkpoint = self.folder / "checkpoints" / f"{name}.sqlite"
         where = {"workers": self.workers, "client": self.client}
-        table = sweep(*arguments, seed=self.seed, checkpoint=checkpoint, **(where | keywords))
+        table = sweep(*arguments, seed=self.seed, checkpoint=checkpoint, retry_failed=True, **(where | keywords))
         failed = table[~table.status.isin(["optimal", "feasible"])]
         if len(failed):
             first = failed.iloc[0]
@@ -69,8 +68,5 @@ class Run:
 
 
 def estimate(table: pd.DataFrame, by: list[str], column: str) -> pd.DataFrame:
-    """The mean over trials for each group, with its 95% confidence interval by Student's t."""
-    groups = table.groupby(by, sort=False)[column].agg(["mean", "sem", "count"]).reset_index()
-    half = groups["sem"] * stats.t.ppf(0.975, np.maximum(groups["count"] - 1, 1))
-    mean = groups["mean"]
-    return groups[by].assign(measured=mean, ci_low=mean - half, ci_high=mean + half, trials=groups["count"])
+    """A summary in the words of the figures' tables."""
+    return summarise(table, column, by=by).rename(columns={column: "measured"})

@@ -19,7 +19,9 @@ _SUITES = ("core", "power", "overlap", "suite", "engine", "unimodularity", "file
 
 
 @click.command()
-@click.option("--out", type=options.PATH, required=True, help="The folder to write to. A run in it is resumed.")
+@click.option(
+    "--out", type=options.PATH, required=True, help="The folder to write to. A run in it is resumed or extended."
+)
 @click.option("--trials", type=options.COUNT, default=1000)
 @options.seed_option
 @click.option(
@@ -66,7 +68,13 @@ def reproduce(
         write_frame(comparison, out / "published_vs_measured.csv")
         judged = comparison.dropna(subset="within")
         furthest = judged.loc[judged.difference.abs().groupby([judged.figure, judged.method], sort=False).idxmax()]
-        echo(f"\n{judged.within.sum()} of {len(judged)} points are within tolerance. The furthest of each curve:")
+        within, unjudged = judged.within.sum(), len(comparison) - len(judged)
+        echo(
+            f"\nOf {len(comparison)} published points, {within} are within tolerance and {len(judged) - within} are not."
+        )
+        if unjudged:
+            echo(f"The other {unjudged} are not judged: figure 6's standard deviations do not fit its own rates.")
+        echo("The furthest judged point of each curve:")
         echo_frame(furthest, 4)
     if "integrality" in tables:
         echo("")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from v2vopt.plots.figure import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, new_figure, tidy
+from v2vopt.plots.summaries import draw_band
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,15 +16,20 @@ _PUBLISHED: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 
 
 
 def figure5(table: "pd.DataFrame") -> "Figure":
-    figure, (axes,) = new_figure(8, 4.2)
-    _bars(axes, table, "vehicle", "published (another draw)")
-    tidy(axes, "vehicle", "rate (Mbit/s)", "Figure 5: one draw, N = S = 10, K = 3")
-    return _with_legend(figure, axes, 5)
+    """The paper's draw is not published, so the two panels show different channels."""
+    figure, panels = new_figure(10, 4, columns=2, sharey=True)
+    for axes, column, title in zip(
+        panels, ("measured", "published"), ("our draw", "the paper's own draw"), strict=True
+    ):
+        _bars(axes, table[["method", "vehicle"]].assign(measured=table[column]), "vehicle")
+        tidy(axes, "vehicle", "rate (Mbit/s)" * (column == "measured"), title)
+    figure.suptitle("Figure 5: N = S = 10, K = 3. Compare the methods within a panel, not the panels.", fontsize=11)
+    return _with_legend(figure, panels[0], 4)
 
 
 def figure6(table: "pd.DataFrame") -> "Figure":
     figure, (axes,) = new_figure(7, 4.4)
-    _bars(axes, table.replace({"std": "standard deviation"}), "statistic", "published")
+    _bars(axes, table.replace({"std": "standard deviation"}), "statistic")
     tidy(axes, "", "rate (Mbit/s)", "Figure 6: a cluster's rates, N = S = 100, K = 7")
     return _with_legend(figure, axes, 3)
 
@@ -51,10 +57,11 @@ def breaks(table: "pd.DataFrame") -> "Figure":
         "shared_vehicles": ("vehicles shared with each neighbour", "Overlap: a ring of 5 clusters of 20"),
     }
     for axes, (study, (xlabel, title)) in zip(panels, captions.items(), strict=True):
-        _band(axes, table[table.study == study], "value", BLUE, marker="o", markersize=4)
+        draw_band(axes, table[table.study == study], "value", "measured", BLUE, marker="o", markersize=4)
         tidy(axes, xlabel, "integrality gap (%)", title)
         axes.set_ylim(bottom=0)
     panels[0].invert_xaxis()
+    figure.suptitle("Means over random channels, in their 95% confidence bands", fontsize=11)
     return figure
 
 
@@ -62,7 +69,7 @@ def fairness(table: "pd.DataFrame") -> "Figure":
     figure, panels = new_figure(9, 4, columns=2)
     for axes, (statistic, part) in zip(panels, table.groupby("statistic", sort=False), strict=True):
         for method, colour in (("sum_rate", BLUE), ("max_min", RED)):
-            _band(axes, part[part.method == method], "vehicles", colour, label=method)
+            draw_band(axes, part[part.method == method], "vehicles", "measured", colour, label=method)
         axes.plot(part.vehicles, part.published, color="black", label="published (sum rate)", **_PUBLISHED)
         tidy(axes, "vehicles in the cluster", f"{statistic.replace('_', ' ')} (Mbit/s)")
     figure.suptitle("Max-min fairness beside the sum rate, S = 100, K = 7", fontsize=11)
@@ -89,14 +96,15 @@ def _label(method: str, part: "pd.DataFrame") -> str:
     return f"proved ILP for exhaustive ({part.trials.iloc[0]} trials)" if method == "ilp" else method
 
 
-def _bars(axes: Any, table: "pd.DataFrame", by: str, published: str) -> None:
+def _bars(axes: Any, table: "pd.DataFrame", by: str) -> None:
     groups = table.groupby("method", sort=False)
     width = 0.8 / len(groups)
     for position, (method, part) in enumerate(groups):
         x = np.arange(len(part)) + (position - (len(groups) - 1) / 2) * width
         error = part.ci_high - part.measured if "ci_high" in part else None
         axes.bar(x, part.measured, width, yerr=error, color=_COLOURS[method], label=_label(method, part))
-        axes.plot(x, part.published, color="black", label=published if position == 0 else None, **_PUBLISHED)
+        if "published" in part:
+            axes.plot(x, part.published, color="black", label="published" if position == 0 else None, **_PUBLISHED)
     axes.set_xticks(range(len(part)), part[by])
 
 
@@ -107,15 +115,18 @@ def _curves(axes: Any, table: "pd.DataFrame", x: str) -> None:
             "marker": "s" if len(part) == 1 else None,
             "linestyle": "-" if len(part) > 1 else "none",
         }
-        _band(axes, part, x, _COLOURS[method], label=_label(method, part), **(style if method == "ilp" else {}))
+        draw_band(
+            axes,
+            part,
+            x,
+            "measured",
+            _COLOURS[method],
+            label=_label(method, part),
+            **(style if method == "ilp" else {}),
+        )
         if method != "ilp":
             axes.plot(part[x], part.published, color=_COLOURS[method], **_PUBLISHED)
     axes.plot([], [], color="black", label="published", **_PUBLISHED)
-
-
-def _band(axes: Any, part: "pd.DataFrame", x: str, colour: str, **style: Any) -> None:
-    axes.plot(part[x], part.measured, color=colour, **style)
-    axes.fill_between(part[x], part.ci_low, part.ci_high, color=colour, alpha=0.2, linewidth=0)
 
 
 def _with_legend(figure: "Figure", axes: Any, columns: int) -> "Figure":

@@ -64,6 +64,16 @@ def test_a_checkpoint_whose_factory_reads_our_classes_resumes(tmp_path):
     pd.testing.assert_frame_equal(table[columns], pd.read_csv(RELEASE / "study.csv")[columns], check_dtype=False)
 
 
+def test_a_released_checkpoint_can_grow_at_once(tmp_path):
+    study = runpy.run_path(str(RELEASE / "study.py"))
+    checkpoint = shutil.copy(RELEASE / "study.sqlite", tmp_path)
+    table = vo.sweep(study["factory"], {"boost": [9, 5, 0]}, ["ilp", "auto"], 4, workers=1, checkpoint=checkpoint)
+    assert len(study["STARTED"]) == 12 - 4
+    both = table.merge(pd.read_csv(RELEASE / "study.csv"), on=["boost", "trial", "method"])
+    assert both.objective_x.tolist() == pytest.approx(both.objective_y.tolist())
+    assert len(both) == 12
+
+
 def test_a_run_resumes(tmp_path):
     shutil.copytree(RELEASE / "run", tmp_path / "run")
     (tmp_path / "run" / "figure7.csv").unlink()

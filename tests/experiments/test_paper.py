@@ -54,5 +54,8 @@ def test_reproduce_writes_everything(run):
     assert Path("out/published_vs_measured.csv").read_text() == before
     Path("figure7.csv").write_text("precious")
     assert (run("reproduce", "--out", ".").exit_code, Path("figure7.csv").read_text()) == (2, "precious")
-    refused = run("reproduce", "--out", "out", "--trials", 9)
+    refused = run("reproduce", "--out", "out", "--trials", 7)
     assert (refused.exit_code, "--trials 8 --seed 0" in refused.stderr) == (2, True)
+    grown = run("reproduce", "--out", "out", "--trials", 9, "--only", "figure6", "--workers", 1)
+    assert pd.read_csv("out/figure6.csv").trials.max() == 9
+    assert "The other 4 are not judged" in grown.stdout

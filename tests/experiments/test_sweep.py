@@ -2,15 +2,20 @@ import signal
 import sqlite3
 import subprocess
 import sys
+from collections import Counter
 from contextlib import closing, suppress
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from scipy import stats
 
 import v2vopt as vo
 from processes import all_end, command
+from v2vopt.experiments.checkpoint_1 import rows_of_format_1
+from v2vopt.experiments.fingerprint import fingerprint
 from v2vopt.experiments.paper.figures import paper_problem
 
 SWEEP = (partial(paper_problem, clusters=1), {"vehicles": [3, 6]}, ["graph", "random"], 6)
@@ -133,9 +138,7 @@ def drawing(size):
     ("change", "named"),
     [
         ({"seed": 1}, "seed"),
-        ({"trials": 3}, "number of trials"),
-        ({"grid": {"n": [1, 3]}}, "grid"),
-        ({"methods": ["lp"]}, "list of methods"),
+        ({"paired": True}, "paired"),
         ({"factory": drawing(5)}, "factory"),
     ],
 )
@@ -207,3 +210,68 @@ def test_failures_are_recorded_and_measures_add_columns(capsys):
 def test_bad_requests(change, message):
     with pytest.raises(vo.InputError, match=message):
         vo.sweep(**{"factory": drawing(2), "grid": {"n": [1]}} | change)
+
+
+def test_a_sweep_grows_and_computes_only_what_is_new(tmp_path):
+    calls = []
+
+    def factory(rng, n):
+        return n, rng.random()
+
+    def scaled(factor, made):
+        calls.append((made[0], factor))
+        return {"value": factor * made[1]}
+
+    def run(sizes, factors, trials, **keywords):
+        methods = {f"method {place}": partial(scaled, factor) for place, factor in enumerate(factors)}
+        return vo.sweep(factory, {"n": sizes}, methods, trials, workers=1, **keywords)
+
+    run([1, 2], [10], 2, checkpoint=tmp_path / "c")
+    calls.clear()
+    grown = run([3, 2, 1], [10, 20], 3, checkpoint=tmp_path / "c")
+    assert Counter(calls) == {(1, 10): 1, (2, 10): 1, (3, 10): 3, (1, 20): 3, (2, 20): 3, (3, 20): 3}
+    pd.testing.assert_frame_equal(grown, run([3, 2, 1], [10, 20], 3))
+    pd.testing.assert_frame_equal(run([1], [30], 1, checkpoint=tmp_path / "c"), run([1], [30], 1))
+
+
+def test_failed_rows_are_tried_again_on_request(tmp_path):
+    calls = []
+
+    def flaky(problem):
+        calls.append(1)
+        return {"value": (tmp_path / "licence").stat().st_size}
+
+    def run(**keywords):
+        return vo.sweep(overlapping, methods={"a": "lp", "b": flaky}, workers=1, checkpoint=tmp_path / "c", **keywords)
+
+    with pytest.warns(UserWarning, match="retry_failed"):
+        run()
+    (tmp_path / "licence").write_text("ok")
+    with pytest.warns(UserWarning, match="1 of 2 rows failed"):
+        run()
+    assert (run(retry_failed=True).value[1], run(retry_failed=True).value[1], len(calls)) == (2, 2, 2)
+
+
+def test_format_1s_text_is_split_into_the_fingerprints_of_points_and_methods():
+    axes = {"b": ["it's, [odd", "a \"b\" 'c'\\", (1, 2)], "a": [np.ones((2, 2)), vo.PowerControl(), {"k": [1, 2]}]}
+    methods = [("x, y", {"method": "lp", "gap": 0.1}), ("own", drawing(2))]
+    stored = {"grid": fingerprint(list(axes.items())), "list of methods": fingerprint(methods), "number of trials": "2"}
+    rows = rows_of_format_1([(job, "[1, 2]") for job in range(18)], stored)
+    points = [{"b": b, "a": a} for b in axes["b"] for a in axes["a"]]
+    expected = [(fingerprint(p), trial, fingerprint(m)) for p in points for trial in range(2) for m in methods]
+    assert [row[:3] for row in rows] == expected
+
+
+def test_the_summary_and_its_plot(serial, tmp_path):
+    summary = vo.summarise(serial, "worst_rate", confidence=0.9)
+    assert list(summary) == ["vehicles", "method", "worst_rate", "ci_low", "ci_high", "trials"]
+    own = serial.query("vehicles == 6 and method == 'random'").worst_rate
+    assert summary.iloc[3, 3:].tolist() == pytest.approx([*stats.ttest_1samp(own, 0).confidence_interval(0.9), 6])
+
+    (axes,) = vo.plot_summary(summary, tmp_path / "a.png").axes
+    assert axes.lines[1].get_ydata().tolist() == summary.worst_rate[1::2].tolist()
+    assert axes.collections[1].get_paths()[0].vertices[:, 1].max() == summary.ci_high[1::2].max()
+    (axes,) = vo.plot_summary(summary, x="method").axes
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["vehicles = 3", "vehicles = 6"]
+    with pytest.warns(vo.InputWarning, match="1 of 24 rows have no objective"):
+        assert vo.summarise(serial.assign(objective=serial.objective[1:])).trials.tolist() == [5, 6, 6, 6]
