@@ -1,31 +1,42 @@
-"""A reusable constraint: the members of a platoon send soon after one another, in marching order."""
-
-from itertools import pairwise
+"""From an idea for a constraint to a verdict on its LP, a counterexample, and a figure of the gap."""
 
 import numpy as np
 
 import v2vopt as vo
 
 
-class InOrder(vo.Constraint):
-    """Each vehicle's subframe is 1 to `within` after that of the vehicle ahead."""
+class QuietEdges(vo.Constraint):
+    """At most `cap` vehicles use the lowest or the highest subchannel, which leak into the neighbouring bands."""
 
-    name = "in_order"
+    name = "quiet_edges"
 
-    def __init__(self, platoon, within):
-        self.pairs, self.within = list(pairwise(platoon)), within
+    def __init__(self, cap):
+        self.cap = cap
 
     def linear(self, problem):
-        n, s, _ = problem.shape
-        who = np.eye(n)[:, :, None, None]
-        when = np.arange(s)[:, None]
-        return [
-            vo.LinearConstraint((who[behind] - who[ahead]) * when, lower=1, upper=self.within)
-            for ahead, behind in self.pairs
-        ]
+        is_edge = np.zeros(problem.shape[2])
+        is_edge[[0, -1]] = 1
+        return [vo.LinearConstraint(is_edge, upper=self.cap)]
 
 
-problem = vo.Problem.from_sinr(vo.paper_sinr_db(12, 15, 3), constraints=[InOrder([0, 1, 2, 3], within=2)])
-report = vo.compare(problem)
-print(report)
-print("the platoon's subframes:", report.ilp.subframe[:4])
+def draw(rng, cap):
+    return vo.Problem.from_sinr(rng.normal(15, 4.2, (8, 8, 3)), constraints=[QuietEdges(cap)])
+
+
+def gap_of(problem):
+    lp, ilp = vo.solve(problem, "lp"), vo.solve(problem, "ilp")
+    return {"gap_percent": 100 * (lp.objective / ilp.objective - 1)}
+
+
+problem = draw(np.random.default_rng(0), cap=2)
+verdict = vo.check_unimodular(problem)
+print(verdict.is_tu, verdict.culprits)
+print(verdict.story)
+
+counterexample = vo.compare(vo.find_fractional(problem))
+print(f"LP {counterexample.lp.objective:g}, ILP {counterexample.ilp.objective:g}")
+
+table = vo.sweep(draw, {"cap": range(9)}, {"both": gap_of}, trials=40, paired=True, workers=1)
+summary = vo.summarise(table, "gap_percent")
+print(f"the largest mean gap is {summary.gap_percent.max():.3f}%")
+vo.plot_summary(summary, "own_constraint.png")

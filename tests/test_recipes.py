@@ -1,0 +1,124 @@
+"""Each script of examples/ against an answer that is found without v2vopt."""
+
+import itertools
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+
+
+@pytest.fixture
+def recipe(tmp_path, monkeypatch):
+    def run(name):
+        names = runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        return names
+
+    monkeypatch.chdir(tmp_path)
+    return run
+
+
+def best_grants(rates, grants, rows, relaxed=False):
+    """The best sum rate with one of its `grants` for each vehicle. A grant is a list of (subframe, subchannel).
+
+    Each row is a function of a vehicle and its grant, and the most that their sum may be.
+    """
+    columns = [(i, grant) for i, own in enumerate(grants) for grant in own]
+    value = np.array([sum(rates[i][resource] for resource in grant) for i, grant in columns])
+    each = np.array([[i == vehicle for i, _ in columns] for vehicle in range(len(grants))], float)
+    matrix, limits = (
+        np.array([[row(*column) for column in columns] for row, _ in rows], float),
+        [most for _, most in rows],
+    )
+    if relaxed:
+        return -linprog(-value, matrix, limits, each, np.ones(len(grants))).fun
+    constraints = [LinearConstraint(each, 1, 1), LinearConstraint(matrix, ub=limits)]
+    return -milp(-value, constraints=constraints, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}).fun
+
+
+def half_duplex(subframes, cluster):
+    return [(lambda i, grant, s=s: i in cluster and s in dict(grant), 1) for s in range(subframes)]
+
+
+def single_resources(shape):
+    return [[[resource] for resource in np.ndindex(shape[1:])]] * shape[0]
+
+
+def test_every_script_has_a_test():
+    assert {f"test_{path.stem}" for path in EXAMPLES.glob("*.py")} <= set(globals())
+
+
+def test_quality_of_service(recipe):
+    names = recipe("quality_of_service")
+    rates = 0.9 * np.log2(1 + 10 ** (names["sinr_db"] / 10))
+    sets = [[(s, k) for k in ks] for s in range(8) for n in range(1, 5) for ks in itertools.combinations(range(4), n)]
+    grants = [
+        [grant for grant in sets if abs(sum(rates[i][resource] for resource in grant) - needed) <= 1]
+        for i, needed in enumerate(names["needed"])
+    ]
+    rows = [row for cluster in names["clusters"].values() for row in half_duplex(8, cluster)]
+    rows += [(lambda i, grant, resource=resource: resource in grant, 1) for resource in np.ndindex(8, 4)]
+    assert names["result"].objective == pytest.approx(best_grants(rates, grants, rows))
+
+
+def test_spectrum_sharing(recipe):
+    names = recipe("spectrum_sharing")
+    fade = np.random.default_rng(0).exponential(size=(4, 1_000_000))
+    for k, m in enumerate(names["results"]["sum_rate"].subframe):
+        p_link, p_user = names["best_powers"](k, m)
+        sinr = p_link * names["v2v"][k] * fade[0] / (1 + p_user * names["user_to_v2v"][k, m] * fade[1])
+        assert (sinr < names["GAMMA"]).mean() == pytest.approx(1e-3, rel=0.12)
+        sinr = p_user * names["user_to_base"][m] * fade[2] / (1 + p_link * names["v2v_to_base"][k] * fade[3])
+        assert np.log2(1 + sinr).mean() == pytest.approx(names["capacities"][k, m], rel=0.005)
+        assert max(p_link, p_user) == 0.2
+
+    matchings = np.array([names["capacities"][range(6), bands] for bands in itertools.permutations(range(6))])
+    matchings = matchings[matchings.min(axis=1) >= 0.5]
+    assert names["results"]["sum_rate"].objective == pytest.approx(matchings.sum(axis=1).max())
+    assert names["results"]["max_min"].objective == pytest.approx(matchings.min(axis=1).max())
+
+
+def test_platoon(recipe):
+    names = recipe("platoon")
+    rates = names["free"].rates
+    rows = [*half_duplex(14, range(10)), (lambda i, grant: grant[0][0] * (i == 3), 9)]
+    for ahead, (sign, most) in itertools.product(range(3), ((1, 3), (-1, -2))):
+        rows.append((lambda i, grant, a=ahead, sign=sign: sign * grant[0][0] * ((i == a + 1) - (i == a)), most))
+    assert names["result"].objective == pytest.approx(best_grants(rates, single_resources(rates.shape), rows))
+
+
+def test_mixed_periods(recipe):
+    names = recipe("mixed_periods")
+    resources = list(np.ndindex(20, 3))
+    grants = [
+        [[(t, k) for t in range(s, 20, period)] for s, k in resources if s < period] for period in (5, 5, 10, 20, 20)
+    ]
+    grants += [[[a, b] for a in resources for b in resources if 0 < b[0] - a[0] <= 3]] * 2
+    assert names["result"].objective == pytest.approx(
+        best_grants(names["problem"].rates, grants, half_duplex(20, range(7)))
+    )
+
+
+def test_rolling(recipe):
+    names = recipe("rolling")
+    for moves, results in names["runs"].items():
+        for last, result in itertools.pairwise(results[:4]):
+            rates = result.problem.rates
+            moved = (lambda i, grant, last=last: grant != [(last.subframe[i], last.subchannel[i])], moves)
+            best = best_grants(rates, single_resources(rates.shape), [*half_duplex(24, range(20)), moved])
+            assert result.objective == pytest.approx(best)
+
+
+def test_own_constraint(recipe):
+    names = recipe("own_constraint")
+    assert abs(np.linalg.det(names["verdict"].submatrix)) == pytest.approx(2)
+    report = names["counterexample"]
+    rates, rows = report.lp.problem.rates, [*half_duplex(8, range(8)), (lambda i, grant: grant[0][1] != 1, 2)]
+    lp, ilp = (best_grants(rates, single_resources(rates.shape), rows, relaxed) for relaxed in (True, False))
+    assert (report.lp.objective, report.ilp.objective) == pytest.approx((lp, ilp))
+    assert lp > ilp + 1e-6
+    assert names["summary"].gap_percent[[0, 8]].tolist() == pytest.approx([0, 0], abs=1e-9)
