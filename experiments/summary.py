@@ -25,6 +25,13 @@ def summarise(
 
     Returns:
         The columns of `by`, the mean under the name of `column`, `ci_low`, `ci_high`, and the number of `trials` used.
+
+    Examples:
+        >>> def draw(rng, vehicles):
+        ...     return vo.Problem(rng.random((vehicles, 6)))
+        >>> table = vo.sweep(draw, {"vehicles": [2, 4]}, ["graph", "greedy"], trials=5, workers=1)
+        >>> list(vo.summarise(table, "worst_rate"))
+        ['vehicles', 'method', 'worst_rate', 'ci_low', 'ci_high', 'trials']
     """
     columns = list(table.columns)
     if by is None and not {"trial", "method"} <= set(columns):

@@ -76,6 +76,13 @@ def sweep(
     Returns:
         A row for each point, trial and method. The columns are the grid's, then `trial`, `method`, `status`,
             `objective`, `bound`, `gap`, `served`, `worst_rate`, `mean_rate`, `best_rate` and `error`.
+
+    Examples:
+        >>> def draw(rng, vehicles):
+        ...     return vo.Problem(rng.random((vehicles, 6)))
+        >>> table = vo.sweep(draw, {"vehicles": [2, 4]}, ["graph", "greedy"], trials=5, workers=1)
+        >>> len(table)
+        20
     """
     import pandas as pd
 

@@ -24,6 +24,11 @@ class Demand:
             subframes. None means once.
         transmissions: So many transmissions, in distinct subframes of one period, each with its own subchannels.
         within: The last of them is at most so many subframes after the first. None is no limit.
+
+    Examples:
+        >>> problem = vo.Problem(np.ones((1, 4, 3)), demand=vo.Demand(subchannels=2, period=2))
+        >>> len(vo.solve(problem).to_frame())
+        4
     """
 
     subchannels: Count = 1

@@ -26,6 +26,11 @@ class PowerControl:
         levels_dbm: The powers to choose from. None means any power from 0 W to the maximum.
         budget_w: A cap on the sum of all vehicles' powers.
         price: What the objective loses for each watt, in Mbit/s.
+
+    Examples:
+        >>> power = vo.PowerControl(levels_dbm=[10, 20], budget_w=0.12)
+        >>> vo.solve(vo.Problem.from_sinr([[20, 5], [5, 3]], power=power)).power_w.round(2).tolist()
+        [0.1, 0.01]
     """
 
     max_dbm: float = 23.0
@@ -53,6 +58,7 @@ class PowerControl:
 
     @property
     def max_w(self) -> float:
+        """The highest power in watts."""
         return float(watts(self.max_dbm))
 
     @property

@@ -54,10 +54,18 @@ class Problem(ReadOnly):
         constraints: `LinearConstraint`s and built-in constraints.
         objective: "sum_rate", "max_min", "proportional_fair" or "min_power".
         overload: "infeasible" demands that all are served. "best_effort" serves as many as possible first.
-        subframe_labels, subchannel_labels: What tables, plots and messages call each index.
+        subframe_labels: What tables, plots and messages call each subframe.
+        subchannel_labels: And each subchannel.
         demand: What a grant consists of: widths, periods and retransmissions.
         priority: A weight for each vehicle's share of the objective. Under "max_min", rate / priority counts.
         cost: Taken off the objective for each resource in use. It broadcasts to the rates.
+
+    Examples:
+        >>> problem = vo.Problem([[5, 4], [6, 1]], vehicles=["bus", "van"])
+        >>> problem.shape
+        (2, 2, 1)
+        >>> vo.solve(problem).objective
+        10.0
     """
 
     rates: Floats
@@ -194,10 +202,12 @@ class Problem(ReadOnly):
 
     @property
     def clusters(self) -> tuple[tuple[int, ...], ...]:
+        """Each cluster's vehicles, by index."""
         return tuple(self._clusters.values())
 
     @property
     def cluster_names(self) -> tuple[Hashable, ...]:
+        """In the same order."""
         return tuple(self._clusters)
 
     def to_latex(self) -> str:

@@ -31,7 +31,20 @@ _LEAST_CHECKING_SECONDS = 10.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
-    """What `compare` found. `graph` is None where the problem is not a matching."""
+    """What `compare` found. It prints as a table.
+
+    Attributes:
+        lp: The result of the LP relaxation.
+        ilp: That of the integer programme.
+        graph: That of the matching, or None where the problem is not one.
+        unimodularity: The verdict on the matrix that was solved.
+
+    Examples:
+        >>> triangle = vo.Problem([[1, 0, 0]] * 3, clusters=[[0, 1], [1, 2], [0, 2]])
+        >>> report = vo.compare(triangle)
+        >>> report.lp.is_integral, report.unimodularity.is_tu
+        (False, False)
+    """
 
     lp: Result
     ilp: Result
@@ -130,6 +143,7 @@ class Report:
         return frame
 
     def summary(self) -> str:
+        """The findings as text."""
         findings = (f"{key + ':':<18}{text}" for key, text in self._findings().items())
         return "\n".join([self._table().to_string(index=False), "", *findings])
 
@@ -216,8 +230,19 @@ def compare(
 ) -> Report:
     """Solve the LP, the ILP and, where it applies, the matching; and check total unimodularity.
 
-    The keywords are those of `solve`. The time limit is for each of the two solves, and for the check, which has at
-    least 10 s.
+    Args:
+        problem: A `Problem`, or a model from `build`.
+        formulation: As for `solve`.
+        backend: As for `solve`.
+        time_limit: Seconds for each of the two solves, and for the check, which has at least 10.
+        gap: At which the ILP may stop.
+        solver: As for `solve`.
+
+    Examples:
+        >>> triangle = vo.Problem([[1, 0, 0]] * 3, clusters=[[0, 1], [1, 2], [0, 2]])
+        >>> report = vo.compare(triangle)
+        >>> print(f"{report.lp.objective:.1f} {report.ilp.objective:.1f}")
+        1.5 1.0
     """
     if not isinstance(problem, Problem | Model):
         raise InputError(f"compare() takes a Problem or a model, not a {type(problem).__name__}")

@@ -28,9 +28,15 @@ def find_fractional(
     None proves that there is none only if the matrix is totally unimodular and its right-hand sides are integers.
 
     Args:
+        problem: Whose constraints to keep.
         attempts: How many objectives to try. They favour a violator's resources, amid more or less noise.
         seed: For that noise.
         time_limit: Seconds, in all.
+
+    Examples:
+        >>> triangle = vo.Problem([[1, 0, 0]] * 3, clusters=[[0, 1], [1, 2], [0, 2]])
+        >>> vo.compare(vo.find_fractional(triangle)).integrality_gap > 0
+        True
     """
     if not isinstance(problem, Problem):
         raise InputError(f"find_fractional() takes a Problem, not a {type(problem).__name__}")

@@ -18,8 +18,17 @@ from v2vopt.solvers.backends.registry import BACKENDS, native_model
 class Model:
     """A problem as a real Pyomo, CVXPY or highspy model, to extend and then pass to `solve` or `compare`.
 
+    `build` makes one.
+
     Attributes:
         adapter: What the solvers work on. Its own members are internal.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> model = vo.build(problem, backend="pyomo")
+        >>> model.add(model.x[1, 2, 0] == 0, name="not_last")
+        >>> vo.solve(model).objective
+        5.0
     """
 
     def __init__(self, problem: Problem, adapter: NativeModel) -> None:
@@ -29,14 +38,17 @@ class Model:
 
     @property
     def problem(self) -> Problem:
+        """What it was built from."""
         return self._problem
 
     @property
     def backend(self) -> str:
+        """One of "pyomo", "cvxpy" and "highs"."""
         return self.adapter.backend
 
     @property
     def formulation(self) -> str:
+        """Whether it is the "full" or the "reduced" one."""
         return self.adapter.linear.source.formulation
 
     @property
@@ -89,7 +101,16 @@ class Model:
 def build(problem: Problem, backend: str = "pyomo", formulation: str = "full") -> Model:
     """The problem as a Pyomo, CVXPY or highspy model that can be printed, extended, solved and saved.
 
-    The default formulation is the full one, since a constraint added later may tell subchannels apart.
+    Args:
+        problem: What to model.
+        backend: "pyomo", "cvxpy" or "highs".
+        formulation: "full" or "reduced". The default is full, since a constraint added later may tell subchannels
+            apart.
+
+    Examples:
+        >>> problem = vo.Problem.from_sinr(vo.paper_sinr_db(4, 5, 2))
+        >>> vo.build(problem, backend="cvxpy").x.shape
+        (4, 5, 2)
     """
     if not isinstance(problem, Problem):
         raise InputError(f"build() takes a Problem, not a {type(problem).__name__}")

@@ -36,12 +36,23 @@ class Result(ReadOnly):
     """What `solve` found.
 
     Attributes:
+        problem: What was solved.
         status: "optimal" (proved), "feasible" (valid but not proved best), "infeasible" (proved) or "unknown".
         objective: Recomputed from the problem's data; for a fractional LP, the LP's value.
         bound: A proved limit on the best objective, or None.
         reason: Why the problem is infeasible, or why the answer is not proved.
-        method, formulation, backend: The route taken. The last two are None where no model was solved.
+        method: The route taken.
+        formulation: "full" or "reduced"; None where no model was solved.
+        backend: Where that model was built, or None.
         size: The rows and columns of that model.
+        build_seconds: The time to build it.
+        solve_seconds: The time to solve it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> result = vo.solve(problem)
+        >>> result.status, result.objective, result.rate.tolist()
+        ('optimal', 11.0, [2.0, 9.0])
     """
 
     problem: Problem
@@ -70,6 +81,7 @@ class Result(ReadOnly):
 
     @property
     def has_allocation(self) -> bool:
+        """If not, reading one raises `NoAllocationError`."""
         return self._allocation is not None
 
     @property
@@ -84,10 +96,12 @@ class Result(ReadOnly):
 
     @cached_property
     def subchannel(self) -> Ints:
+        """Each vehicle's subchannel index, likewise."""
         return self._by_vehicle(self._require().subchannel)
 
     @property
     def served(self) -> Mask:
+        """Whether each vehicle has a resource."""
         return self.subframe >= 0
 
     @cached_property
@@ -160,6 +174,7 @@ class Result(ReadOnly):
         return frame.assign(power_w=rows(allocation.power_w[allocation.vehicle] / allocation.widths, 0.0))
 
     def summary(self) -> str:
+        """The findings as text."""
         return "\n".join(f"{key:<10} {text}" for key, text in self._findings().items())
 
     def _repr_html_(self) -> str:

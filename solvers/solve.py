@@ -40,6 +40,7 @@ def solve(
     """Solve a problem, or a model from `build`.
 
     Args:
+        problem: A `Problem`, or a `Model`.
         method: "auto" is the fastest route to the best answer. "graph" is macro-vertex matching. "ilp" and
             "lp" are the plain formulations. "exhaustive", "greedy" and "random" are baselines.
         formulation: "full" or "reduced". The default is reduced wherever that is exact.
@@ -52,6 +53,11 @@ def solve(
         solver_options: The solver's own options, for "ilp" and "lp".
         progress: Whether "auto" shows its objective, bound and gap as it goes. By default it does so on a terminal,
             after a second. `Result.history` keeps them.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem, "lp", backend="cvxpy").subframe.tolist()
+        [1, 2]
     """
     one_of(method, METHODS, "method")
     request = checked_request(time_limit, gap, seed, solver, solver_options, progress)

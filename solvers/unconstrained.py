@@ -14,6 +14,14 @@ def unconstrained_bound(problem: Problem) -> float:
 
     It keeps the masks, drops all other constraints, and counts a vehicle in its first cluster only, so no
     allocation has a higher sum rate. It is -inf if even then some vehicle cannot be served.
+
+    Args:
+        problem: One in which each vehicle takes one resource.
+
+    Examples:
+        >>> problem = vo.Problem([[[5, 5], [1, 1]]] * 2)
+        >>> vo.solve(problem).objective, vo.unconstrained_bound(problem)
+        (6.0, 10.0)
     """
     if not isinstance(problem, Problem):
         raise InputError(f"expected a Problem, not a {type(problem).__name__}")

@@ -14,10 +14,19 @@ from v2vopt.formulations.rules.constraint import LinearConstraint
 
 @dataclass(frozen=True, eq=False)
 class HiddenNode(BuiltIn):
-    """sum over i in A or B of x[i,s,k] <= 1, for each resource and each two clusters A, B that intersect.
+    """Vehicles of intersecting clusters share no resource.
 
-    Two such vehicles may not hear each other, yet collide at a receiver between them. The union of the two
-    clusters is a clique of that conflict, so one row replaces every pair in it.
+    Two such vehicles may not hear each other, yet collide at a receiver between them. For each resource and each two
+    clusters A, B that intersect, the sum of x[i,s,k] over i in A or B is at most 1. The union of the two is a clique of
+    that conflict, so one row replaces every pair in it.
+
+    Args:
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> road = vo.Problem([[1, 0, 0]] * 3, clusters=[[0, 1], [1, 2]])
+        >>> vo.solve(road).objective, vo.solve(road.with_constraints(vo.HiddenNode())).objective
+        (2.0, 1.0)
     """
 
     _: KW_ONLY

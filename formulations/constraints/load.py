@@ -13,7 +13,18 @@ from v2vopt.formulations.rules.constraint import LinearConstraint
 
 @dataclass(frozen=True, eq=False)
 class SubchannelLoad(BuiltIn):
-    """sum over i, s of x[i,s,k] <= cap, for each k in `subchannels`."""
+    """At most so many uses of a subchannel in a period: the sum of x[i,s,k] over i and s is at most `cap`.
+
+    Args:
+        cap: One, or one for each of the subchannels.
+        subchannels: Indices. The default is all of them.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[[2, 1]] * 2] * 2, constraints=[vo.SubchannelLoad(1)])
+        >>> vo.solve(problem).objective
+        3.0
+    """
 
     cap: ArrayLike
     subchannels: Indices = None

@@ -15,11 +15,20 @@ from v2vopt.formulations.support.arrays import whole_number
 
 @dataclass(frozen=True, eq=False)
 class MaxMoves(BuiltIn):
-    """sum over i of (1 - x[i, previous resource of i]) <= limit.
+    """At most so many vehicles leave their earlier resources: the sum of 1 - x[i, previous of i] is at most `limit`.
 
-    `previous` is a `Result`, whose vehicles are matched by id, or a subframe for each vehicle. With
-    subframes alone, a change of subchannel is no move. New vehicles, and those at -1, move for free.
-    A grant of several resources has moved if its first one has.
+    New vehicles, and those at -1, move for free. A grant of several resources has moved if its first one has.
+
+    Args:
+        limit: How many may move.
+        previous: A `Result`, whose vehicles are matched by id; or a subframe for each vehicle. With subframes alone, a
+            change of subchannel is no move.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.MaxMoves(1, previous=[0, 1]))).subframe.tolist()
+        [0, 2]
     """
 
     limit: int

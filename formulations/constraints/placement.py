@@ -14,7 +14,19 @@ from v2vopt.formulations.support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class LatencyWindow(BuiltIn):
-    """x[i,s,k] = 0 unless first <= s <= last. Each is one subframe index, or one for each vehicle."""
+    """Send within a span of subframes: x[i,s,k] = 0 unless first <= s <= last.
+
+    Args:
+        first: The first subframe that may be used, counted from 0. One, or one for each of the vehicles.
+        last: The last, likewise.
+        vehicles: Indices or ids. The default is everyone.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.LatencyWindow(0, 1))).subframe.tolist()
+        [1, 0]
+    """
 
     first: ArrayLike
     last: ArrayLike
@@ -35,7 +47,18 @@ class LatencyWindow(BuiltIn):
 
 @dataclass(frozen=True, eq=False)
 class Deadline(BuiltIn):
-    """x[i,s,k] = 0 unless s <= last."""
+    """Send by a certain subframe: x[i,s,k] = 0 unless s <= last.
+
+    Args:
+        last: The last subframe that may be used, counted from 0. One, or one for each of the vehicles.
+        vehicles: Indices or ids. The default is everyone.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.Deadline(0, vehicles=1))).subframe.tolist()
+        [2, 0]
+    """
 
     last: ArrayLike
     vehicles: Vehicles = None
@@ -49,9 +72,18 @@ class Deadline(BuiltIn):
 
 @dataclass(frozen=True, eq=False)
 class Reserved(BuiltIn):
-    """x[i,s,k] = 0 for s in `subframes` and k in `subchannels`, unless i is in `owners`.
+    """Keep some resources free: x[i,s,k] = 0 for s in `subframes` and k in `subchannels`, unless i is in `owners`.
 
-    Leave out one of the two to reserve all of it.
+    Args:
+        subframes: Indices. The default is all of them.
+        subchannels: Indices. The default is all of them.
+        owners: Vehicles that may still use them, by index or by id.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.Reserved(subframes=2, owners=[0]))).subframe.tolist()
+        [2, 1]
     """
 
     subframes: Indices = None
@@ -74,7 +106,19 @@ class Reserved(BuiltIn):
 
 @dataclass(frozen=True, eq=False)
 class Pin(BuiltIn):
-    """x[vehicle, subframe, subchannel] = 1; with no subchannel, the vehicle sends in that subframe."""
+    """Fix one vehicle's resource: x[vehicle, subframe, subchannel] = 1.
+
+    Args:
+        vehicle: An index or an id.
+        subframe: Counted from 0.
+        subchannel: Counted from 0. The default leaves it free.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.Pin(0, 2))).subframe.tolist()
+        [2, 1]
+    """
 
     vehicle: int | str
     subframe: int

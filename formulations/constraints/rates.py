@@ -13,7 +13,18 @@ from v2vopt.formulations.rules.constraint import LinearConstraint, RateLimit
 
 @dataclass(frozen=True, eq=False)
 class MinRate(BuiltIn):
-    """sum over s, k of c[i,s,k] x[i,s,k] >= rate. Under power control, c is the rate at the chosen power."""
+    """A floor on each vehicle's rate, summed over its resources, and at its chosen power.
+
+    Args:
+        rate: In Mbit/s. One, or one for each of the vehicles.
+        vehicles: Indices or ids. The default is everyone.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.MinRate(3, vehicles=0))).subframe.tolist()
+        [2, 1]
+    """
 
     rate: ArrayLike
     vehicles: Vehicles = None
@@ -28,7 +39,19 @@ class MinRate(BuiltIn):
 
 @dataclass(frozen=True, eq=False)
 class RateWindow(BuiltIn):
-    """low <= the vehicle's rate <= high, summed over all its resources. Each may be by vehicle; None is no limit."""
+    """A floor and a ceiling on each vehicle's rate, summed over all its resources.
+
+    Args:
+        low: In Mbit/s. One, one for each of the vehicles, or None for no limit.
+        high: Likewise.
+        vehicles: Indices or ids. The default is everyone.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.RateWindow(2, 5))).subframe.tolist()
+        [2, 1]
+    """
 
     low: ArrayLike | None
     high: ArrayLike | None

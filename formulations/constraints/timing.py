@@ -23,6 +23,17 @@ class Precedence(BuiltIn):
 
     For neighbours a, b and each subframe s: b has started by s, or a starts after s - min_gap, but not both; and
     a has started by s, or b starts after s + max_gap, but not both.
+
+    Args:
+        chain: Vehicles in their order, by index or by id.
+        min_gap: In subframes.
+        max_gap: In subframes. The default is no limit.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.Precedence([1, 0]))).subframe.tolist()
+        [2, 1]
     """
 
     chain: Iterable[int | str]
@@ -64,6 +75,16 @@ class Separation(BuiltIn):
     """The two of each pair send at least `min_gap` subframes apart, in either order and in all their transmissions.
 
     For each pair and each window of `min_gap` subframes: at most one of the two sends in it.
+
+    Args:
+        pairs: Pairs of vehicles, by index or by id.
+        min_gap: In subframes.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.Separation([(0, 1)], min_gap=2))).subframe.tolist()
+        [0, 2]
     """
 
     pairs: Iterable[Iterable[int | str]]
@@ -90,7 +111,16 @@ class Separation(BuiltIn):
 class WindowLoad(BuiltIn):
     """At most `cap` transmissions in any `length` consecutive subframes. A transmission counts once, however wide.
 
-    `cap` is one number, or one for each window.
+    Args:
+        cap: One, or one for each window.
+        length: In subframes.
+        vehicles: Those that count, by index or by id. The default is everyone.
+        name: What duals, reasons and model files call it.
+
+    Examples:
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.WindowLoad(1, length=2))).subframe.tolist()
+        [0, 2]
     """
 
     cap: ArrayLike

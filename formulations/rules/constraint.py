@@ -31,6 +31,13 @@ class Constraint(ABC):
     Attributes:
         name: What duals, reasons and model files call its rows.
         formula: How `Problem.to_latex` shows it. The default is a formula for any linear rows.
+
+    Examples:
+        >>> class NotFirst(vo.Constraint):
+        ...     def linear(self, problem):
+        ...         return [vo.Reserved(subframes=0)]
+        >>> vo.solve(vo.Problem([[9, 1]], constraints=[NotFirst()])).subframe.tolist()
+        [1]
     """
 
     name: str = "constraint"
@@ -49,10 +56,17 @@ class LinearConstraint(Constraint, ReadOnly):
         weights: Broadcast to [vehicle, subframe, subchannel]. With one subchannel, [vehicle, subframe] does too.
         per: "vehicle", "subframe", "subchannel", or a tuple of these. The sum runs over the other axes,
             so () is a single row. Rows per vehicle bind only the vehicles that are served.
-        lower, upper: Broadcast to the axes in `per`. None is no limit.
+        lower: Broadcast to the axes in `per`. None is no limit.
+        upper: Likewise.
         name: What duals, reasons and model files call these rows.
         counts: What is summed of a grant that has several resources: all its "resources"; the lowest of each of its
             "transmissions"; or just the first, where it "starts".
+
+    Examples:
+        >>> in_last_subframe = [[0], [0], [1]]  # as [subframe, subchannel]
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.LinearConstraint(in_last_subframe, upper=0))).subframe.tolist()
+        [1, 0]
     """
 
     weights: ArrayLike
@@ -88,8 +102,16 @@ class SparseConstraint(Constraint, ReadOnly):
 
     Args:
         matrix: A SciPy sparse matrix with one column for each cell of [vehicle, subframe, subchannel], in C order.
-        lower, upper: One number, or one for each row. None is no limit.
+        lower: One number, or one for each row. None is no limit.
+        upper: Likewise.
         name: What duals, reasons and model files call these rows.
+
+    Examples:
+        >>> from scipy import sparse
+        >>> cells = sparse.csr_array([[0, 1, 0, 0, 0, 1]])  # x[0, 1] + x[1, 2]
+        >>> problem = vo.Problem([[1, 2, 3], [1, 2, 9]])
+        >>> vo.solve(problem.with_constraints(vo.SparseConstraint(cells, upper=1))).subframe.tolist()
+        [0, 2]
     """
 
     matrix: Any

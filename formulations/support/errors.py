@@ -5,15 +5,39 @@ import warnings
 
 
 class InputError(ValueError):
-    """Data, a file or an option cannot be used. The message names the cause."""
+    """Data, a file or an option cannot be used. The message names the cause.
+
+    Examples:
+        >>> try:
+        ...     vo.Problem([[1, 2]], objective="best")
+        ... except vo.InputError as error:
+        ...     print(error)
+        objective must be one of sum_rate, max_min, proportional_fair, min_power; not 'best'
+    """
 
 
 class NoAllocationError(RuntimeError):
-    """An allocation was read from a result that has none: infeasible, timed out, or a fractional LP."""
+    """An allocation was read from a result that has none: infeasible, timed out, or a fractional LP.
+
+    Examples:
+        >>> try:
+        ...     vo.solve(vo.Problem([[1], [1]])).subframe
+        ... except vo.NoAllocationError as error:
+        ...     print(str(error)[:24])
+        the status is infeasible
+    """
 
 
 class InputWarning(UserWarning):
-    """A file or an argument was used, but on an assumption that its owner should check."""
+    """A file or an argument was used, but on an assumption that its owner should check.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True, action="always") as notes:
+        ...     problem = vo.Problem.from_sinr([[15]], bandwidth_hz=1.26)
+        >>> print(notes[0].message)
+        bandwidth_hz is 1.26 Hz. If you mean MHz, write 1.26e6
+    """
 
 
 def warn(message: str) -> None:

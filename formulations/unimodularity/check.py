@@ -44,6 +44,13 @@ def check_unimodular(
             otherwise as in `solve`. The verdict is the same, since the reduction only drops repeated columns.
         effort: How many submatrices to search for a violator before the complete test. It changes only the time.
         time_limit: Seconds, after which `is_tu` is None.
+
+    Examples:
+        >>> problem = vo.Problem.from_sinr(vo.paper_sinr_db(4, 5, 2))
+        >>> vo.check_unimodular(problem).is_tu
+        True
+        >>> vo.check_unimodular(problem.with_constraints(vo.SubchannelLoad(2))).is_tu
+        False
     """
     whole_number(effort, "effort")
     if time_limit not in (None, math.inf):

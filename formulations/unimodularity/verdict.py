@@ -55,12 +55,19 @@ class Verdict:
         reason: The evidence, in words.
         matrix: The matrix that was checked. All indices refer to it.
         certificates: Where True, one for each block that is left after simplification.
-        rows, columns, determinant: Where False, a square submatrix and its exact determinant. All smaller
-            submatrices of it are TU.
-        row_names, column_names: The same rows and columns in the problem's terms.
+        rows: Where False, those of a square submatrix that is not TU, though all smaller submatrices of it are.
+        columns: Its columns.
+        determinant: Its exact determinant.
+        row_names: The same rows in the problem's terms.
+        column_names: And the columns.
         integral_rhs: Whether all right-hand sides and bounds are whole numbers; None for a bare matrix.
             Every vertex of the LP is integral if this and `is_tu` both hold.
         story: Where a problem or a model is not TU, the vehicles, subframes and rules of the violator, in a sentence.
+
+    Examples:
+        >>> verdict = vo.check_unimodular([[1, 1], [-1, 1]])
+        >>> verdict.is_tu, verdict.determinant
+        (False, 2)
     """
 
     is_tu: bool | None

@@ -70,10 +70,10 @@ def reproduce(
         furthest = judged.loc[judged.difference.abs().groupby([judged.figure, judged.method], sort=False).idxmax()]
         within, unjudged = judged.within.sum(), len(comparison) - len(judged)
         echo(
-            f"\nOf {len(comparison)} published points, {within} are within tolerance and {len(judged) - within} are not."
+            f"\nOf {len(comparison)} published points, {within} are within tolerance and {len(judged) - within} beyond."
         )
         if unjudged:
-            echo(f"The other {unjudged} are not judged: figure 6's standard deviations do not fit its own rates.")
+            echo(f"The other {unjudged} are not judged: figure 6's deviations do not fit its own rates.")
         echo("The furthest judged point of each curve:")
         echo_frame(furthest, 4)
     if "integrality" in tables:

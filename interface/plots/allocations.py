@@ -21,7 +21,16 @@ _MAX_LABEL = 12
 
 
 def plot_allocation(result: Result, path: PathLike | None = None) -> "Figure":
-    """The subframe-by-subchannel grid of each cluster (the first 8), with each vehicle coloured by its rate."""
+    """The subframe-by-subchannel grid of each cluster (the first 8), with each vehicle coloured by its rate.
+
+    Args:
+        result: One that has an allocation.
+        path: Where to save it, as .png, .pdf or .svg.
+
+    Examples:
+        >>> problem = vo.Problem.from_sinr(vo.paper_sinr_db(4, 5, 2))
+        >>> figure = vo.plot_allocation(vo.solve(problem), "grid.png")
+    """
     problem, served = result.problem, result.served
     _, s, k = problem.shape
     vehicle, subframe, subchannel = resources_in_use(result)
@@ -63,7 +72,16 @@ def plot_allocation(result: Result, path: PathLike | None = None) -> "Figure":
 
 
 def plot_comparison(report: Report, path: PathLike | None = None) -> "Figure":
-    """The LP's support beside the ILP's, by vehicle and subframe. A marker's area is the variable's value."""
+    """The LP's support beside the ILP's, by vehicle and subframe. A marker's area is the variable's value.
+
+    Args:
+        report: From `compare`.
+        path: Where to save it, as .png, .pdf or .svg.
+
+    Examples:
+        >>> triangle = vo.Problem([[1, 0, 0]] * 3, clusters=[[0, 1], [1, 2], [0, 2]])
+        >>> figure = vo.plot_comparison(vo.compare(triangle), "support.png")
+    """
     problem = report.lp.problem
     n, s, _ = problem.shape
     figure, panels = new_figure(10, 5, columns=2, sharex=True, sharey=True)

@@ -23,10 +23,20 @@ def plot_power_tradeoff(
     budgets_w: Iterable[float] | None = None,
     time_limit: float | None = 0.25,
 ) -> "Figure":
-    """The best sum rate against the total power, from a solve of at most `time_limit` seconds for each budget.
+    """The best sum rate against the total power.
 
-    The problem's own objective, priorities, costs, price and budget are set aside. By default 16 budgets span its
-    power range.
+    The problem's own objective, priorities, costs, price and budget are set
+    aside.
+
+    Args:
+        problem: One with power control.
+        path: Where to save it, as .png, .pdf or .svg.
+        budgets_w: The total powers to try. The default is 16 that span its range.
+        time_limit: Seconds for each budget.
+
+    Examples:
+        >>> problem = vo.Problem.from_sinr(vo.paper_sinr_db(4, 5, 2), power=vo.PowerControl())
+        >>> figure = vo.plot_power_tradeoff(problem, "tradeoff.png", budgets_w=[0.1, 0.4])
     """
     control, n = problem.power, problem.shape[0]
     if control is None:

@@ -36,6 +36,11 @@ def plot_reception(
         receptions: One, or several by name.
         path: Where to save it, as .png, .pdf or .svg.
         channel: The map draws its buildings.
+
+    Examples:
+        >>> road = vo.Snapshot([[0, 0], [80, 0], [200, 4]])
+        >>> found = vo.schedule(road)
+        >>> figure = vo.plot_reception(road, found, vo.evaluate(road, found), "map.png")
     """
     figure, (road, curves) = new_figure(11, 4.6, columns=2)
     subframe = resources_in(snapshot, schedule)[0]

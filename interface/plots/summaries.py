@@ -22,6 +22,12 @@ def plot_summary(summary: "pd.DataFrame", path: PathLike | None = None, *, x: st
         summary: From `summarise`.
         path: Where to save it, as .png, .pdf or .svg.
         x: The parameter along the horizontal axis. The default is the first.
+
+    Examples:
+        >>> def draw(rng, vehicles):
+        ...     return vo.Problem(rng.random((vehicles, 6)))
+        >>> table = vo.sweep(draw, {"vehicles": [2, 4]}, ["graph", "greedy"], trials=5, workers=1)
+        >>> figure = vo.plot_summary(vo.summarise(table), "means.png")
     """
     columns = list(summary.columns)
     if "ci_low" not in columns[2:]:

@@ -21,7 +21,16 @@ _NAME_WIDTH = 25  # characters
 
 
 def plot_violator(verdict: Verdict, path: PathLike | None = None) -> "Figure":
-    """The violator's rows and columns round a circle, with a line for each nonzero. An odd cycle is a polygon."""
+    """The violator's rows and columns round a circle, with a line for each nonzero. An odd cycle is a polygon.
+
+    Args:
+        verdict: From `check_unimodular`, where it is False.
+        path: Where to save it, as .png, .pdf or .svg.
+
+    Examples:
+        >>> triangle = vo.Problem([[1, 0, 0]] * 3, clusters=[[0, 1], [1, 2], [0, 2]])
+        >>> figure = vo.plot_violator(vo.check_unimodular(triangle), "violator.png")
+    """
     if not isinstance(verdict, Verdict) or verdict.submatrix is None:
         raise InputError("there is no violator to draw: that needs a verdict whose is_tu is False")
     square = sparse.coo_array(verdict.submatrix)

@@ -59,6 +59,11 @@ class Channel:
             of one snapshot.
         bler: In place of the threshold: the block error rate, as a function of the SINR in dB or as rows of
             (SINR in dB, rate).
+
+    Examples:
+        >>> channel = vo.Channel("urban", buildings="sample-grid", blockage=True)
+        >>> print(f"{channel.path_loss_db(100):.1f} dB")
+        86.2 dB
     """
 
     model: str | Callable[[Floats, Floats], ArrayLike] = "winner-b1"
@@ -109,6 +114,7 @@ class Channel:
 
     @property
     def noise_dbm(self) -> float:
+        """The noise in one subchannel."""
         return float(_THERMAL_DBM_PER_HZ + 10 * np.log10(self.subchannel_blocks * _BLOCK_HZ) + self.noise_figure_db)
 
     def path_loss_db(self, distance_m: ArrayLike) -> Floats:

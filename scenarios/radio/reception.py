@@ -25,13 +25,24 @@ _BINS = 16
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reception(ReadOnly):
-    """What became of every intended reception. Those of several steps add up with `+`."""
+    """What became of every intended reception, from `evaluate`. Those of several steps add up with `+`.
+
+    Attributes:
+        range_m: Within which a vehicle was an intended receiver.
+
+    Examples:
+        >>> road = vo.Snapshot([[0, 0], [80, 0], [200, 4]])
+        >>> reception = vo.evaluate(road, ([0, 0, 1], [0, 1, 0]))
+        >>> reception.intended, reception.lost["half_duplex"]
+        (6, 2)
+    """
 
     range_m: float
     _counts: Ints  # [distance bin, outcome]
 
     @property
     def intended(self) -> int:
+        """How many receptions should have happened."""
         return int(self._counts.sum())
 
     @property
@@ -87,6 +98,11 @@ def evaluate(
         range_m: Every vehicle this near is an intended receiver.
         power_w: Each vehicle's power. The default is the result's own, or else the channel's `tx_dbm`.
         seed: For shadowing, blockage and block errors.
+
+    Examples:
+        >>> road = vo.Snapshot([[0, 0], [80, 0], [200, 4]])
+        >>> vo.evaluate(road, vo.schedule(road)).prr
+        1.0
     """
     check_snapshot(snapshot)
     channel, range_m, seed = as_channel(channel), number(range_m, "range_m", above=0), whole_number(seed, "seed")

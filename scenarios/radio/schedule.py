@@ -28,6 +28,11 @@ class Schedule(ReadOnly):
         subframe: Each vehicle's, counted from 0. It is -1 for one that is silent.
         subchannel: Each vehicle's first, likewise.
         width: How many adjacent subchannels each takes from there, or None if all take one.
+
+    Examples:
+        >>> found = vo.Schedule(0.0, ("a", "b"), np.array([0, 1]), np.array([2, 0]))
+        >>> found.to_frame().shape
+        (2, 4)
     """
 
     time: float

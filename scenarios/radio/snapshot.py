@@ -22,6 +22,10 @@ class Snapshot(ReadOnly):
         time: In seconds.
         origin: The longitude and latitude of (0, 0), if the positions are metres east and north of a place. It is set
             for a trace in degrees, and lets buildings be given in degrees too.
+
+    Examples:
+        >>> vo.Snapshot([[0, 0], [80, 4]], vehicles=["bus", "van"], time=12.5)
+        Snapshot(2 vehicles, time=12.5)
     """
 
     positions: Floats

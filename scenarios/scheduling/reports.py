@@ -23,6 +23,10 @@ class Reports:
         delay_s: The age of a report when it is used.
         loss: The chance that a report is lost. The base station then uses the vehicle's last one.
         error_m: The standard deviation of a report's error, on each axis.
+
+    Examples:
+        >>> vo.Reports(delay_s=1, loss=0.1, error_m=5)
+        Reports(delay_s=1, loss=0.1, error_m=5)
     """
 
     delay_s: float = 0.0

@@ -66,6 +66,11 @@ def schedule(
             those left out need 1.
         position_error_m: For "matching": how far off the positions may be, as a standard deviation on each axis.
         keep_probability: For "sps": the chance that a vehicle keeps its resource when its counter ends, up to 0.8.
+
+    Examples:
+        >>> road = vo.Snapshot([[0, 0], [80, 0], [200, 4]])
+        >>> sorted(vo.schedule(road, subframes=3, subchannels=2).subframe.tolist())
+        [0, 1, 2]
     """
     clock = Clock(checked_limit(time_limit))
     check_snapshot(snapshot)

@@ -39,6 +39,12 @@ class Simulation:
         steps: How many steps were scored.
         half_duplex_floor: The share of receptions that every schedule loses to half-duplex, at least. So no PRR is
             above 1 less this.
+
+    Examples:
+        >>> road = vo.Snapshot([[0, 0], [80, 0], [200, 4]])
+        >>> found = vo.simulate(road, methods=["ordered"])
+        >>> found.steps, found.receptions["ordered"].prr
+        (1, 1.0)
     """
 
     receptions: dict[str, Reception]
@@ -97,6 +103,12 @@ def simulate(
         time_limit: Seconds for each step of "matching".
         width: As for `schedule`.
         keep_probability: As for `schedule`.
+
+    Examples:
+        >>> steps = vo.read_trace(vo.sample_trace("highway"))
+        >>> table = vo.simulate(steps, 50, 3, methods=["ordered", "random"], seeds=2).to_frame()
+        >>> table.prr.round(1).tolist()
+        [1.0, 0.6]
     """
     reports = Reports() if reports is None else reports
     if not isinstance(reports, Reports):

@@ -45,8 +45,13 @@ def problem_from_snapshot(
         range_m: Within which a packet should arrive.
         current: A `Schedule`, a `Result` or a pair of arrays. The default is an idle band.
         seed: Draws shadowing and blockage. The default is path loss alone.
-        keywords: For `Problem.from_sinr`, such as constraints, overload or power. With power control, the
+        **keywords: For `Problem.from_sinr`, such as constraints, overload or power. With power control, the
             SINR is that at `power.max_dbm`, and the others' interference stays as it is.
+
+    Examples:
+        >>> road = vo.Snapshot([[0, 0], [80, 0], [200, 4]])
+        >>> vo.problem_from_snapshot(road, 4, 2, range_m=150).clusters
+        ((0, 1), (1, 2))
     """
     check_snapshot(snapshot)
     check_grid(subframes, subchannels)

@@ -17,12 +17,19 @@ _SINR_TOLERANCE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class PowerResult(ReadOnly):
-    """Powers under co-channel interference.
+    """Powers under co-channel interference, from `min_power_for_sinr` or `max_min_sinr`.
 
     Attributes:
         status: "optimal", "infeasible" or "unknown".
         objective: The total power in W, or the worst SINR in dB.
+        reason: Why there is no answer.
         at_fault: Where infeasible, the indices of vehicles whose targets cannot be met.
+
+    Examples:
+        >>> gain = [[1e-10, 1e-12], [1e-12, 1e-10]]
+        >>> found = vo.min_power_for_sinr(gain, ([0, 0], [0, 0]), target_db=30, receivers=[0, 1], noise_w=1e-13)
+        >>> found.status
+        'infeasible'
     """
 
     status: str
@@ -33,6 +40,7 @@ class PowerResult(ReadOnly):
 
     @property
     def power_w(self) -> Floats:
+        """Each vehicle's power in watts."""
         return self._require()[0]
 
     @property
@@ -76,7 +84,14 @@ def min_power_for_sinr(
         allocation: A `Result`, or a pair (subframe, subchannel) of arrays. Vehicles on one resource interfere.
         target_db: One SINR, or one for each vehicle.
         receivers: For each vehicle, the index of its receiver or a list of them; or a mask shaped like `gain`.
-        noise_w: One noise power, or one for each receiver.
+        noise_w: One noise power in watts, or one for each receiver.
+        max_dbm: The highest power.
+
+    Examples:
+        >>> gain = [[1e-10, 1e-12], [1e-12, 1e-10]]
+        >>> found = vo.min_power_for_sinr(gain, ([0, 0], [0, 0]), target_db=10, receivers=[0, 1], noise_w=1e-13)
+        >>> found.power_w.round(4).tolist()
+        [0.0111, 0.0111]
     """
     max_w = PowerControl(max_dbm).max_w
     n, groups, names = _links(gain, allocation, receivers, noise_w, max_w)
@@ -97,7 +112,18 @@ def max_min_sinr(
 ) -> PowerResult:
     """The powers with the best worst SINR on each resource, and so overall: a geometric programme in CVXPY.
 
-    The arguments are those of `min_power_for_sinr`.
+    Args:
+        gain: Linear power gains, as [transmitting vehicle, receiver].
+        allocation: As for `min_power_for_sinr`.
+        receivers: As for `min_power_for_sinr`.
+        noise_w: One noise power in watts, or one for each receiver.
+        max_dbm: The highest power.
+
+    Examples:
+        >>> gain = [[1e-10, 1e-12], [1e-12, 1e-10]]
+        >>> found = vo.max_min_sinr(gain, ([0, 0], [0, 0]), receivers=[0, 1], noise_w=1e-13)
+        >>> print(f"{found.objective:.1f} dB")
+        18.2 dB
     """
     import cvxpy as cp
 

@@ -55,8 +55,14 @@ def read_problem(
         fastest: What changes from one column of a matrix to the next: "subchannel", which is the default, or
             "subframe", as after MATLAB's `reshape`.
         id_column: Whether a matrix's first column holds the vehicles' ids, where that is in doubt.
-        keywords: For `Problem`, or for `Problem.from_sinr` if the file holds SINR. They override the file's.
+        **keywords: For `Problem`, or for `Problem.from_sinr` if the file holds SINR. They override the file's.
             `demand` may be a dict of some of a `Demand`'s fields, which leaves the file's columns for the others.
+
+    Examples:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"ue": ["a", "a", "b"], "subframe": [0, 1, 0], "rate": [5, 4, 6]})
+        >>> vo.solve(vo.read_problem(table, columns={"vehicle": "ue"})).objective
+        10.0
     """
     table_options = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "columns": columns}
     return read_and_describe(path, values, subchannels, fastest, id_column, **table_options, **keywords)[0]

@@ -33,8 +33,22 @@ def read_schedules(
 ) -> dict[float, Schedule]:
     """The schedule at each time, from a table with the columns time, vehicle, subframe and subchannel.
 
-    Numbers are kept as they are written. A vehicle whose subframe is empty or -1 is silent. One that takes
-    several adjacent subchannels has a row for each. The arguments are those of `read_trace`.
+    Numbers are kept as they are written. A vehicle whose subframe is empty or -1 is silent. One that takes several
+    adjacent subchannels has a row for each.
+
+    Args:
+        path: A file or a data frame.
+        sheet: As for `read_trace`.
+        encoding: As for `read_trace`.
+        decimal: As for `read_trace`.
+        columns: As for `read_trace`.
+        day_first: As for `read_trace`.
+
+    Examples:
+        >>> road = vo.Snapshot([[0, 0], [80, 0], [200, 4]])
+        >>> vo.schedule(road).to_frame().to_csv("schedule.csv")
+        >>> vo.read_schedules("schedule.csv")
+        {0.0: Schedule(3 vehicles, time=0)}
     """
     origin = as_origin(path)
     steps: dict[float, dict[str, list[tuple[int, int]]]] = {}

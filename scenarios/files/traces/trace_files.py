@@ -34,6 +34,10 @@ def sample_trace(name: str = "highway") -> Path:
 
     Args:
         name: "highway" (234 vehicles on 2 km) or "grid" (590 in a town of 3 x 3 blocks).
+
+    Examples:
+        >>> vo.sample_trace("highway").name
+        'sample_highway.xml.gz'
     """
     one_of(name, ("highway", "grid"), "the sample trace")
     return Path(__file__).with_name(f"sample_{name}.xml.gz")
@@ -70,6 +74,10 @@ def read_trace(
         unit: Of x and y: "m", "ft", "km", "cm" or "mi".
         day_first: Whether 05/06/2024 is the 5th of June, where no date in the file tells.
         recording: Which to read, of a table that holds several: NGSIM's Location or INTERACTION's case_id.
+
+    Examples:
+        >>> [len(step) for step in vo.read_trace(vo.sample_trace("grid"), end=282)]
+        [590, 587, 587]
     """
     options = TraceOptions(coordinates, step_s, sheet, encoding, decimal, columns, unit, day_first, recording)
     with open_trace(path, options) as trace:
@@ -82,7 +90,11 @@ def read_snapshot(path: "PathLike | pd.DataFrame", time: float | str | None = No
     Args:
         path: As for `read_trace`.
         time: In seconds, or "busiest" for the step with the most vehicles. The default is the first that has any.
-        options: Those of `read_trace`.
+        **options: Those of `read_trace`.
+
+    Examples:
+        >>> vo.read_snapshot(vo.sample_trace("grid"), "busiest")
+        Snapshot(594 vehicles, time=284)
     """
     with open_trace(path, TraceOptions(**options)) as trace:
         return one_step(trace.snapshots, time)
