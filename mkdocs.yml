@@ -1,0 +1,64 @@
+site_name: v2vopt
+site_description: Optimisation models for V2V sidelink resource allocation
+use_directory_urls: false
+exclude_docs: "*.py"
+hooks: [docs/mathml.py]
+watch: [examples]
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+extra_css: [style.css]
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - tables
+  - toc: { permalink: true, toc_depth: 2 }
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight
+  - pymdownx.snippets: { check_paths: true }
+  - pymdownx.superfences
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+            docstring_section_style: list
+            docstring_options: { returns_multiple_items: false }
+
+nav:
+  - Home: index.md
+  - Tutorial: tutorial.md
+  - Recipes:
+      - recipes/quality-of-service.md
+      - recipes/spectrum-sharing.md
+      - recipes/platoon.md
+      - recipes/mixed-periods.md
+      - recipes/rolling.md
+      - recipes/own-constraint.md
+  - Modelling: [solving.md, demands.md, constraints.md, overlap.md, power.md]
+  - Solving and proving: [engine.md, comparing.md, unimodularity.md, other-solvers.md]
+  - Traffic: [scheduling.md, radio.md, traces.md]
+  - Studies: [files.md, experiments.md, benchmarks.md]
+  - Reference:
+      - reference/problems.md
+      - reference/constraints.md
+      - reference/solving.md
+      - reference/traffic.md
+      - reference/studies.md
+  - Development: development.md
