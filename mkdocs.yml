@@ -20,7 +20,7 @@ markdown_extensions:
   - tables
   - toc: { permalink: true, toc_depth: 2 }
   - pymdownx.arithmatex: { generic: true }
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.snippets: { check_paths: true }
   - pymdownx.superfences
 

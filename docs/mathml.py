@@ -13,4 +13,5 @@ def on_page_content(content: str, **_: object) -> str:
 
 
 def _as_mathml(formula: re.Match[str]) -> str:
-    return convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+    mathml = convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+    return re.sub(r"<mi>(log|ln|exp)</mi>", r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', mathml)

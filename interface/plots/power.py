@@ -25,8 +25,7 @@ def plot_power_tradeoff(
 ) -> "Figure":
     """The best sum rate against the total power.
 
-    The problem's own objective, priorities, costs, price and budget are set
-    aside.
+    The problem's own objective, priorities, costs, price and budget are set aside.
 
     Args:
         problem: One with power control.
