@@ -24,6 +24,7 @@ def draw(rng, cap):
 
 
 def gap_of(problem):
+    """Every cap is feasible here. Where one may not be, check `status` first."""
     lp, ilp = vo.solve(problem, "lp"), vo.solve(problem, "ilp")
     return {"gap_percent": 100 * (lp.objective / ilp.objective - 1)}
 

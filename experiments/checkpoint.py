@@ -43,7 +43,7 @@ class Checkpoint:
 
 @contextmanager
 def open_checkpoint(path: PathLike | None, settings: dict[str, str]) -> Iterator[Checkpoint]:
-    """The `settings` are what may not change. With no path, the rows are kept in memory."""
+    """The `settings` are what may not change once it is stored. With no path, the rows are kept in memory."""
     location = ":memory:" if path is None else check_writable(path).absolute()
     try:
         with closing(sqlite3.connect(location, isolation_level=None, timeout=1)) as database:
@@ -91,10 +91,11 @@ def _checked_settings(database: sqlite3.Connection, settings: dict[str, str], pa
     if _version(database) > FORMAT_VERSION:
         raise InputError(f"{path} was written by a later v2vopt; upgrade to resume it")
     stored = json.loads(database.execute("SELECT settings FROM sweep").fetchone()[0])
-    changed = [name for name, value in settings.items() if stored.get(name) != value]
+    changed = [name for name, value in settings.items() if stored.get(name, value) != value]
     if changed:
         raise InputError(
             f"{path} belongs to a sweep with a different {' and '.join(changed)}; "
             "repeat that sweep, or use another checkpoint file"
         )
+    database.execute("UPDATE sweep SET settings = ?", (json.dumps(stored | settings),))
     return stored

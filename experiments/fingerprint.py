@@ -109,15 +109,57 @@ def _function(function: Any, within: tuple[Any, ...]) -> str:
         source = inspect.getsource(function)
     except OSError:  # typed at a prompt
         source = repr([(step.opname, step.argval) for step in steps if isinstance(step.argval, _SCALARS)])
-    outside = {step.argval: function.__globals__.get(step.argval) for step in steps if step.opname == "LOAD_GLOBAL"}
-    outside |= inspect.getclosurevars(function).nonlocals
     parts = {
         name: _function(value, (*within, function)) if inspect.isfunction(value) else fingerprint(value)
-        for name, value in outside.items()
+        for name, value in _read_from_outside(function).items()
         if _is_setting(value, function.__module__) and not _changes(steps, name)
     }
     text = source + fingerprint([function.__defaults__, function.__kwdefaults__, parts])
     return f"{function.__qualname__}:{_digest(text.encode())}"
+
+
+def _read_from_outside(function: Any) -> dict[str, Any]:
+    names = (step.argval for step in _instructions(function.__code__) if step.opname == "LOAD_GLOBAL")
+    return {name: function.__globals__.get(name) for name in names} | dict(inspect.getclosurevars(function).nonlocals)
+
+
+def own_classes(functions: Iterable[Any]) -> dict[str, str]:
+    """By name, the fingerprints of the classes that these functions use from their own modules.
+
+    A function's fingerprint leaves them out, because it has to stay what it was in checkpoint format 1.
+    """
+    left = list(functions)
+    modules = {getattr(getattr(function, "func", function), "__module__", None) for function in left}
+    modules = {module for module in modules if module and not module.startswith(("v2vopt.", "builtins"))}
+    found: dict[str, str] = {}
+    seen: dict[int, Any] = {}
+    while left:
+        value = left.pop()
+        if id(value) in seen:
+            continue
+        seen[id(value)] = value
+        if isinstance(value, functools.partial):
+            left += [value.func, value.args, value.keywords]
+        elif isinstance(value, list | tuple | dict):
+            left += value.values() if isinstance(value, dict) else value
+        elif isinstance(value, Problem):
+            left += value.constraints
+        elif inspect.isfunction(value):
+            left += _read_from_outside(value).values() if value.__module__ in modules else ()
+        elif not inspect.isclass(value):
+            left.append(type(value))
+        elif value.__module__ in modules:
+            members = {name: member for name, member in vars(value).items() if _is_written(name, member)}
+            found[value.__qualname__] = _digest(fingerprint(members).encode())
+            left += [*members.values(), *value.__bases__]
+    return found
+
+
+def _is_written(name: str, member: Any) -> bool:
+    """Whether a class's member is a method or a constant of the user's, and not one that Python has added."""
+    if inspect.isfunction(member):
+        return member.__code__.co_name == name and member.__code__.co_filename != "<string>"
+    return isinstance(member, (*_SCALARS, tuple)) and not name.startswith("_")
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from v2vopt.experiments.checkpoint import Key, open_checkpoint
-from v2vopt.experiments.fingerprint import fingerprint, told_apart
+from v2vopt.experiments.fingerprint import fingerprint, own_classes, told_apart
 from v2vopt.experiments.interrupts import ended_by_ctrl_c
 from v2vopt.experiments.progress import progress_bar
 from v2vopt.experiments.workers import on_cores, on_dask
@@ -101,7 +101,12 @@ def sweep(
     def key_of(point: int, trial: int, label: str) -> Key:
         return Key(point_keys[point], trial, method_keys[label])
 
-    with open_checkpoint(checkpoint, {k: fingerprint(v) for k, v in settings.items()} if checkpoint else {}) as kept:
+    fixed = {}
+    if checkpoint is not None:
+        classes = own_classes([factory, measure, *job.methods.values()])
+        fixed = {name: fingerprint(value) for name, value in settings.items()}
+        fixed |= {f"class {name}": digest for name, digest in classes.items()}
+    with open_checkpoint(checkpoint, fixed) as kept:
         done = {key for key, row in kept.finished().items() if not (retry_failed and "error" in json.loads(row))}
         work = [(*at, [label for label in job.methods if key_of(*at, label) not in done]) for at in every_trial]
         left = [(point, trial, labels) for point, trial, labels in work if labels]

@@ -7,9 +7,9 @@ from v2vopt.formulations.compiled.linear_form import LinearForm
 from v2vopt.formulations.compiled.listing import write_out
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Mask, whole_number
+from v2vopt.formulations.support.clock import Clock, checked_limit
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.formulations.unimodularity.check import check_form
-from v2vopt.solvers.common.clock import Clock, checked_limit
 from v2vopt.solvers.solve import solve
 
 _LEAST_GAP = 1e-5  # relative; well above the solvers' tolerance

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.compiled.listing import write_out
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.backends.backend import Backend
 from v2vopt.solvers.backends.conflict import describe_conflict
 from v2vopt.solvers.backends.highs import Direct
@@ -12,7 +13,6 @@ from v2vopt.solvers.backends.registry import native_model
 from v2vopt.solvers.baselines.exhaustive import solve_exhaustive
 from v2vopt.solvers.baselines.in_turn import solve_greedy, solve_random
 from v2vopt.solvers.common.answer import Answer
-from v2vopt.solvers.common.clock import Clock
 from v2vopt.solvers.common.request import Request
 from v2vopt.solvers.engine.stages import solve_engine
 from v2vopt.solvers.matching.graph import graph_obstacle, solve_graph

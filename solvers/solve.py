@@ -9,11 +9,11 @@ from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.problem import Problem
 from v2vopt.formulations.support.arrays import Floats, Ints, number, one_of, whole_number
+from v2vopt.formulations.support.clock import Clock, checked_limit
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.backends.backend import Backend
 from v2vopt.solvers.backends.highs import check_options
 from v2vopt.solvers.backends.registry import BACKENDS, backend_with
-from v2vopt.solvers.common.clock import Clock, checked_limit
 from v2vopt.solvers.common.request import Request
 from v2vopt.solvers.extension import engine_obstacle, solve_extended
 from v2vopt.solvers.matching.graph import graph_obstacle

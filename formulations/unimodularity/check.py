@@ -1,11 +1,9 @@
 """`check_unimodular`: the decision for a matrix, a problem or a model, with its evidence in words."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -15,7 +13,8 @@ from v2vopt.formulations.compiled.compiler import compile_problem
 from v2vopt.formulations.compiled.linear_form import LinearForm
 from v2vopt.formulations.compiled.listing import write_out
 from v2vopt.formulations.problem import Problem
-from v2vopt.formulations.support.arrays import finite_array, listing, number, whole_number
+from v2vopt.formulations.support.arrays import finite_array, listing, whole_number
+from v2vopt.formulations.support.clock import Clock, checked_limit
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.formulations.unimodularity.blame import find_culprits, story_of
 from v2vopt.formulations.unimodularity.decide import Effort, NotTU, Proof, UndecidedError, decide
@@ -53,8 +52,7 @@ def check_unimodular(
         False
     """
     whole_number(effort, "effort")
-    if time_limit not in (None, math.inf):
-        number(time_limit, "time_limit", at_least=0)
+    time_limit = checked_limit(time_limit)
     if isinstance(subject, Problem):
         form = compile_problem(subject, formulation)
         if formulation is None and form.menu.is_plain:
@@ -64,14 +62,14 @@ def check_unimodular(
         raise InputError("formulation= applies to a Problem; a model or a matrix is checked as it is")
     if hasattr(subject, "adapter"):  # a model, which is of a later layer
         return check_form(subject.adapter.as_written(), effort, time_limit)
-    verdict = _check(_as_matrix(subject), _effort(effort, time_limit))
+    verdict = _check(_as_matrix(subject), Effort(effort, Clock(time_limit)))
     if verdict.rows is None or verdict.columns is None:
         return verdict
     return named(verdict, [str(i) for i in verdict.rows], [str(j) for j in verdict.columns])
 
 
 def check_form(form: LinearForm, effort: int = EFFORT, time_limit: float | None = None) -> Verdict:
-    matrix, allowed = form.matrix(), _effort(effort, time_limit)
+    matrix, allowed = form.matrix(), Effort(effort, Clock(time_limit))
     limits = np.concatenate([*form.limits(), *form.bounds(relax=True)[:2]])
     # Subframes are much alike, so the first few often hold a violator that is quick to find and small enough to read.
     for subframes in (1, 3):
@@ -99,13 +97,9 @@ def named(verdict: Verdict, rows: list[str], columns: list[str]) -> Verdict:
     return replace(verdict, reason=reason, row_names=rows, column_names=columns)
 
 
-def _effort(samples: int, time_limit: float | None) -> Effort:
-    return Effort(samples, perf_counter() + (math.inf if time_limit is None else time_limit))
-
-
 def _culprits(form: LinearForm, samples: int, time_limit: float | None) -> list[str] | None:
     try:
-        return find_culprits(form, _effort(samples, time_limit))
+        return find_culprits(form, Effort(samples, Clock(time_limit)))
     except UndecidedError:
         return None
 

@@ -4,9 +4,7 @@ By Seymour's theorem, a TU matrix is a network matrix, the transpose of one, R10
 Quicker tests, and quick searches for a violator, come first.
 """
 
-import math
 from dataclasses import dataclass, replace
-from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +12,7 @@ from scipy import sparse
 
 from v2vopt.formulations.clusters import components
 from v2vopt.formulations.support.arrays import Ints
+from v2vopt.formulations.support.clock import TIME_LIMIT, Clock
 from v2vopt.formulations.unimodularity import exact
 from v2vopt.formulations.unimodularity.network import find_network
 from v2vopt.formulations.unimodularity.sampling import sample_violator
@@ -42,11 +41,11 @@ class UndecidedError(Exception):
 @dataclass(frozen=True)
 class Effort:
     samples: int
-    deadline: float = math.inf
+    clock: Clock
 
     def check_time(self) -> None:
-        if perf_counter() >= self.deadline:
-            raise UndecidedError("the time limit was reached")
+        if self.clock.expired:
+            raise UndecidedError(TIME_LIMIT)
 
 
 def decide(matrix: sparse.csr_array, effort: Effort) -> Proof | NotTU:

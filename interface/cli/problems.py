@@ -10,9 +10,9 @@ import v2vopt as vo
 from v2vopt.cli import options, verdicts
 from v2vopt.cli.output import echo, echo_frame, echo_json, records
 from v2vopt.formulations.compiled.compiler import compile_problem
+from v2vopt.formulations.support.clock import TIME_LIMIT
 from v2vopt.scenarios.files.csv_output import write_frame
 from v2vopt.scenarios.files.problems.grid_data import check_size
-from v2vopt.solvers.common.clock import TIME_LIMIT
 from v2vopt.solvers.routes import METHODS
 
 _ROUTE = ("formulation", "backend", "time_limit", "gap")

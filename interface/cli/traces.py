@@ -83,10 +83,10 @@ def schedule(
         show = stack.enter_context(status_line(f"reading {trace.name}"))
         for step in stack.enter_context(closing(trace_input.snapshots_of(trace, span, reading))):
             simulator.step(step, show)
-            if ours.latest is not None:
+            if ours.latest is not None and write is not None:
+                write(ours.latest.to_frame().itertuples(index=False))
+            if ours.receptions:
                 first = first or (step, ours.latest)
-                if write is not None:
-                    write(ours.latest.to_frame().itertuples(index=False))
         result = simulator.result()
 
     assert first is not None

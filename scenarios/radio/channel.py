@@ -1,5 +1,6 @@
 """`Channel`: the link budget, path loss and in-band emission, and what else a user says of the radio."""
 
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
@@ -87,7 +88,9 @@ class Channel:
     def __post_init__(self) -> None:
         if np.ndim(self.model) == 2:  # type: ignore[arg-type]
             raise InputError("pass a matrix by its name, and in dB: Channel(gains_db=matrix)")
-        if not callable(self.model):
+        if callable(self.model):
+            _check_function(self.model)
+        else:
             one_of(self.model, MODELS, "the channel model")
         for name in ("threshold_db", "tx_dbm", "antenna_gain_dbi", "noise_figure_db"):
             number(getattr(self, name), name)
@@ -182,6 +185,17 @@ def blockers_at(channel: Channel, distance_m: Floats) -> list[Blocker]:
     if not channel.blockage:
         return []
     return blockers(distance_m, channel.model == "highway", channel.antenna_height_m, channel.lorry_share)
+
+
+def _check_function(path_loss: Callable) -> None:
+    try:
+        inspect.signature(path_loss).bind("senders", "receivers")
+    except TypeError:
+        raise InputError(
+            "a path-loss function takes two arrays of positions: the senders' and the receivers'"
+        ) from None
+    except ValueError:  # it has no signature to check
+        return
 
 
 def _checked_gains(given: ArrayLike) -> Floats:

@@ -1,5 +1,6 @@
 """A curve of block error rate against SINR, as a user gives it."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ _SAMPLED_DB = np.arange(-30, 60.01, 0.05)  # where a function is asked
 
 @dataclass(frozen=True, repr=False)
 class ErrorCurve:
-    """It runs straight between its points, and is level beyond its ends."""
+    """It runs straight between its points, is 1 below the first, and level beyond the last."""
 
     sinr_db: tuple[float, ...]
     bler: tuple[float, ...]
@@ -24,6 +25,8 @@ class ErrorCurve:
         """From a function of the SINR in dB, from rows of (SINR, BLER), or from a dict of them."""
         if isinstance(given, ErrorCurve):
             return given
+        if isinstance(given, str | os.PathLike):
+            raise InputError("bler takes no path; read the table first, as with pandas.read_csv")
         if callable(given):
             given = np.column_stack([_SAMPLED_DB, _sampled(given)])
         points = finite_array(list(given.items()) if isinstance(given, Mapping) else given, "bler")
@@ -39,7 +42,7 @@ class ErrorCurve:
         return cls(tuple(sinr_db.tolist()), tuple(bler.tolist()))
 
     def __call__(self, sinr_db: Floats) -> Floats:
-        return np.interp(sinr_db, self.sinr_db, self.bler)
+        return np.interp(sinr_db, self.sinr_db, self.bler, left=1.0)
 
     def __repr__(self) -> str:
         return f"ErrorCurve({len(self.bler)} points)"

@@ -112,9 +112,9 @@ def _own_loss(function: Callable, starts: Floats, ends: Floats, is_self: Mask) -
         else:
             loss_db = function(starts.repeat(len(ends), axis=0), np.tile(ends, (len(starts), 1)))
     loss_db = real_array(loss_db, "the path loss")
-    if loss_db.size != is_self.size and loss_db.ndim:
-        raise InputError("the path-loss function must return a loss in dB for each row of its two arrays of positions")
-    loss_db = np.where(is_self, 0.0, loss_db.reshape(is_self.shape) if loss_db.ndim else loss_db)
+    if loss_db.size != is_self.size:
+        raise InputError("the path-loss function must return a loss for each row of positions; is an axis=1 missing?")
+    loss_db = np.where(is_self, 0.0, loss_db.reshape(is_self.shape))
     if np.isnan(loss_db).any():
         raise InputError("the path-loss function returned NaN")
     if loss_db.size > 1 and np.median(loss_db[~is_self]) < 1:

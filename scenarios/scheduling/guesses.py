@@ -12,12 +12,12 @@ _FROM_A_WALL_M = 2.0
 
 
 def guesses(air: Propagation, error_m: float, rng: np.random.Generator) -> list[Propagation]:
-    """A few draws around the given positions. No vehicle is inside a building, so such a draw is repeated."""
+    """The given positions, and a few draws around them. No vehicle is inside a building, so such a draw is repeated."""
     if not error_m:
         return [air]
     given, scenes = air.snapshot.positions, []
-    for _ in range(_GUESSES):
-        positions = given + rng.normal(0, error_m, given.shape)
+    for number in range(_GUESSES):
+        positions = given + rng.normal(0, error_m, given.shape) * (number > 0)
         if air.town is not None:
             for _ in range(_REDRAWS):
                 inside = air.town.covers(positions)

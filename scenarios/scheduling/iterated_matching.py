@@ -13,10 +13,10 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
 from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.scenarios.radio.propagation import Propagation
 from v2vopt.scenarios.radio.schedule import each_subchannel
 from v2vopt.scenarios.scheduling.pair_costs import PairCosts
-from v2vopt.solvers.common.clock import Clock
 
 # Larger snapshots are cut into tiles, several times over, which keeps time and memory close to linear.
 _UNTILED_VEHICLES = 900
@@ -25,6 +25,7 @@ _TILINGS = 3
 _TILED_EFFORT = 0.25  # of each tiling; pricing a tile takes the rest
 
 _SWEEPS = 70  # how often each vehicle is lifted, given the time
+_LEAST_SWEEPS = 3  # even if pricing has used up the time, since it would otherwise be wasted
 _MAX_ROUNDS = 2500
 _LIFTED_SHARE = 0.97  # the other subframes can gain a vehicle without losing one
 _COST_OF_A_MOVE = 0.02  # in receptions; without it, near-ties would move almost everyone in every step
@@ -73,9 +74,10 @@ class IteratedMatching:
         rounds = math.ceil(effort * min(_SWEEPS * max(len(members) / self.subframes, 1), _MAX_ROUNDS))
         allowed = clock.remaining
         for done in range(rounds):
-            if clock.expired:
+            if clock.expired and done >= _LEAST_SWEEPS * len(members) / self.subframes:
                 break
-            progress = max(done / rounds, 1 - clock.remaining / allowed if allowed < math.inf else 0)
+            by_time = 1 - clock.remaining / allowed if 0 < allowed < math.inf else float(clock.expired)
+            progress = max(done / rounds, by_time)
             tile.rematch(max(float(heat[0] + progress * (heat[1] - heat[0])), 0.0))
         resource[members] = tile.resource
 

@@ -9,7 +9,8 @@ import numpy as np
 from v2vopt.formulations.allocation import by_id
 from v2vopt.formulations.demand import Demand
 from v2vopt.formulations.support.arrays import Ints, Mask, finite_array, frozen, number, one_of, whole_number
-from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.clock import INTERRUPTED, Clock, checked_limit
+from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.radio.channel import Channel, as_channel
 from v2vopt.scenarios.radio.propagation import Propagation
 from v2vopt.scenarios.radio.schedule import Schedule, check_grid, resources_on_grid
@@ -19,7 +20,6 @@ from v2vopt.scenarios.scheduling.guesses import guesses
 from v2vopt.scenarios.scheduling.iterated_matching import IteratedMatching
 from v2vopt.scenarios.scheduling.sensing import PERIOD_S, SILENT, SensedSchedule, Sensing
 from v2vopt.scenarios.scheduling.trace_problem import problem_from_snapshot
-from v2vopt.solvers.common.clock import INTERRUPTED, Clock, checked_limit
 from v2vopt.solvers.solve import solve
 
 Width = int | Sequence[int] | Mapping[Hashable, int]
@@ -97,6 +97,8 @@ def schedule(
 
 
 def widths_of(snapshot: Snapshot, width: Width, subchannels: int) -> Ints:
+    if isinstance(width, Mapping) and width and len(snapshot) and width.keys().isdisjoint(snapshot.vehicles):
+        warn(f"width names none of the vehicles, whose ids are such as {snapshot.vehicles[0]!r}")
     given = [width.get(vehicle, 1) for vehicle in snapshot.vehicles] if isinstance(width, Mapping) else width
     widths = finite_array(given, "width")
     if widths.shape not in ((), (len(snapshot),)):

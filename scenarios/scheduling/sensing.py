@@ -13,10 +13,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from v2vopt.formulations.support.arrays import Floats, Ints, Mask
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.scenarios.radio.channel import from_db
 from v2vopt.scenarios.radio.propagation import Propagation
 from v2vopt.scenarios.radio.schedule import Schedule, each_subchannel
-from v2vopt.solvers.common.clock import Clock
 
 PERIOD_S = 0.1
 SILENT = -1

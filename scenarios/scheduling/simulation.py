@@ -1,7 +1,7 @@
 """`simulate`: several schedulers side by side along a trace, over several seeds."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -145,6 +145,7 @@ class Simulator:
         self._knowledge = [Knowledge(reports, np.random.default_rng([seed, 1])) for seed in self._seeds]
         self.runs = {name: [Run(scheduler, setting) for _ in self._seeds] for name, scheduler in schedulers.items()}
         self._times: list[float] = []
+        self._first_vehicles: tuple[Hashable, ...] = ()
         self._scored = self._floor = 0
 
     def step(self, truth: Snapshot, announce: Callable[[str], None] = lambda _: None) -> None:
@@ -155,6 +156,9 @@ class Simulator:
             raise InputError(
                 f"the step at time {truth.time:.15g} does not follow {self._times[-1]:.15g}; set its time="
             )
+        self._first_vehicles = self._first_vehicles or truth.vehicles
+        if self._setting.channel.gains_db is not None and truth.vehicles != self._first_vehicles:
+            raise InputError(f"gains_db is for the first step's vehicles, and they differ at time {truth.time:.15g}")
         self._times.append(truth.time)
         is_scored = truth.time >= self._times[0] + self._delay_s - _SAME_TIME_S
         for place, (seed, knowledge) in enumerate(zip(self._seeds, self._knowledge, strict=True)):
@@ -168,9 +172,11 @@ class Simulator:
 
     def result(self) -> Simulation:
         if not self._times:
-            raise InputError("there are no vehicles at the chosen time")
+            raise InputError(
+                "there are no vehicles in the chosen steps; in Python, a stream of them can be used only once"
+            )
         if not self._scored:
-            raise InputError(f"reports that are {self._delay_s:g} s late need a span of steps at least that long")
+            raise InputError(f"reports that are {self._delay_s:g} s late need a span at least that long (--time A..B)")
         totals = {
             name: reduce(add, (step for run in runs for step in run.receptions)) for name, runs in self.runs.items()
         }

@@ -7,8 +7,8 @@ import numpy as np
 from v2vopt.formulations.compiled.linear_form import LinearForm
 from v2vopt.formulations.rules.names import HALF_DUPLEX, ONE_RESOURCE
 from v2vopt.formulations.support.arrays import Ints, listing
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.backends.highs import irreducible_rows, run_highs
-from v2vopt.solvers.common.clock import Clock
 from v2vopt.solvers.common.request import Request
 
 _SECONDS = 10.0

@@ -11,11 +11,11 @@ from scipy import sparse
 from v2vopt.formulations.compiled.linear_form import LinearForm
 from v2vopt.formulations.compiled.scaling import cost_scale, row_scale
 from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.backends.backend import Backend, Ending, Outcome, outcome, settled
 from v2vopt.solvers.backends.highs_runner import run_job
 from v2vopt.solvers.backends.highs_worker import Job, Reply
-from v2vopt.solvers.common.clock import Clock
 from v2vopt.solvers.common.request import Request
 
 _ENDINGS = {

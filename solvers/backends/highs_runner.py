@@ -15,9 +15,9 @@ import threading
 from collections import defaultdict
 from contextlib import suppress
 
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.backends import highs_worker
 from v2vopt.solvers.backends.highs_worker import Job, Reply, work
-from v2vopt.solvers.common.clock import Clock
 
 LARGE_COLUMNS = 12_000
 _POLL_SECONDS = 0.05

@@ -12,9 +12,9 @@ from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.compiled.linear_form import Rows
 from v2vopt.formulations.compiled.listing import list_choices
 from v2vopt.formulations.support.arrays import Ints
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.formulations.support.errors import InputError
 from v2vopt.solvers.common.answer import Answer
-from v2vopt.solvers.common.clock import Clock
 from v2vopt.solvers.common.request import Request
 from v2vopt.solvers.matching.shortage import find_shortage
 

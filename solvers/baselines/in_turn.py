@@ -4,9 +4,9 @@ import numpy as np
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Floats, Ints
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.formulations.support.indexing import best_of_last_axis
 from v2vopt.solvers.common.answer import Answer
-from v2vopt.solvers.common.clock import Clock
 from v2vopt.solvers.common.knapsack import within_budget
 from v2vopt.solvers.common.request import Request
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from v2vopt.formulations.compiled.linear_form import Rows
 from v2vopt.formulations.support.arrays import Floats, Ints
-from v2vopt.solvers.common.clock import Clock
+from v2vopt.formulations.support.clock import Clock
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Floats, Ints
-from v2vopt.solvers.common.clock import Clock
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.common.knapsack import within_budget
 from v2vopt.solvers.matching.graph import match_clusters
 

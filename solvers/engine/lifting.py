@@ -6,7 +6,7 @@ import numpy as np
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Floats, Ints
-from v2vopt.solvers.common.clock import Clock
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.engine.local_search import LocalSearch
 from v2vopt.solvers.engine.pricing import Pricing
 from v2vopt.solvers.engine.shortlist import UNSERVED, Shortlist

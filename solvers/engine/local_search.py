@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2vopt.formulations.support.arrays import Floats, Ints
-from v2vopt.solvers.common.clock import Clock
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.engine.kernels.annealing import anneal, repair
 from v2vopt.solvers.engine.kernels.balancing import balance
 from v2vopt.solvers.engine.kernels.ejection import eject

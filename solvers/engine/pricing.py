@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Floats, Ints
-from v2vopt.solvers.common.clock import Clock
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.engine.kernels.balancing import balance
 from v2vopt.solvers.engine.kernels.selection import best_few
 from v2vopt.solvers.engine.prices import PricedRows, Quote

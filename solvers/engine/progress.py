@@ -5,8 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.common.answer import Step, relative_gap
-from v2vopt.solvers.common.clock import Clock
 
 _QUIET_SECONDS = 1.0  # unless progress was asked for
 _REFRESH_SECONDS = 0.25

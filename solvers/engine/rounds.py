@@ -8,7 +8,7 @@ import numpy as np
 
 from v2vopt.formulations.compiled.form import Form
 from v2vopt.formulations.support.arrays import Ints
-from v2vopt.solvers.common.clock import Clock
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.common.request import Request
 from v2vopt.solvers.engine import closing
 from v2vopt.solvers.engine.budget_matching import PricedMatching

@@ -7,8 +7,8 @@ from operator import attrgetter
 from time import perf_counter
 
 from v2vopt.formulations.compiled.form import Form
+from v2vopt.formulations.support.clock import Clock
 from v2vopt.solvers.common.answer import Answer
-from v2vopt.solvers.common.clock import Clock
 from v2vopt.solvers.common.request import Request
 from v2vopt.solvers.engine.budget_matching import priced_matchings
 from v2vopt.solvers.engine.cliques import with_larger_cliques

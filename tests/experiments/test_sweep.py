@@ -275,3 +275,18 @@ def test_the_summary_and_its_plot(serial, tmp_path):
     assert [text.get_text() for text in axes.get_legend().get_texts()] == ["vehicles = 3", "vehicles = 6"]
     with pytest.warns(vo.InputWarning, match="1 of 24 rows have no objective"):
         assert vo.summarise(serial.assign(objective=serial.objective[1:])).trials.tolist() == [5, 6, 6, 6]
+
+
+def test_an_edit_to_the_users_own_constraint_class_is_noticed(tmp_path):
+    code = """import v2vopt as vo
+class Early(vo.Constraint):
+    def linear(self, problem):
+        return [vo.Deadline(2)]
+def draw(rng):
+    return vo.Problem(rng.random((2, 4)), constraints=[Early()])
+vo.sweep(draw, workers=1, checkpoint="c")
+"""
+    for text, is_refused in ((code, False), ("# a remark\n" + code, False), (code.replace("(2)", "(1)"), True)):
+        (tmp_path / "study.py").write_text(text)
+        done = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, capture_output=True, text=True)
+        assert (done.returncode != 0, "a different class Early" in done.stderr) == (is_refused, is_refused)

@@ -116,6 +116,11 @@ def test_a_curve_of_block_errors(curve):
     assert (reception.prr, reception.lost["interference"]) == (pytest.approx(0.3, abs=0.015), 0)
 
 
+def test_below_its_curve_nothing_is_decoded():
+    channel = vo.Channel(tx_dbm=-80, bler=[(0, 0.5), (8, 0.01)])
+    assert vo.evaluate(CORNERS, ([0, 1, 2], [0, 0, 0]), channel=channel).prr == 0
+
+
 def test_leakage_can_be_off():
     assert (vo.Channel(leakage_db="off").leakage(3) == np.eye(3)).all()
 
@@ -128,6 +133,8 @@ def test_leakage_can_be_off():
         ({"model": np.full((3, 3), -90)}, "gains_db=matrix"),
         ({"model": lambda a, b: np.full(len(a), 1e-9)}, "loss in dB"),
         ({"model": lambda a, b: a[:, 0] * np.nan}, "NaN"),
+        ({"model": lambda a, b: 50 + np.linalg.norm(a - b)}, "axis=1"),
+        ({"model": lambda metres: metres}, "two arrays"),
         ({"bler": [(0, 0), (10, 1)]}, "not the success rate"),
         ({"bler": [(0, 100), (10, 1)]}, "between 0 and 1"),
         ({"buildings": BLOCK}, "list of polygons"),

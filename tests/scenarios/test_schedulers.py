@@ -1,4 +1,5 @@
 import itertools
+import time
 
 import numpy as np
 import pytest
@@ -169,3 +170,15 @@ def test_the_half_duplex_floor_is_true_and_often_tight():
         tight += least_half_duplex_loss(points, 2, 320) >= 0.7 * least
     assert tight >= 10
     assert least_half_duplex_loss(np.zeros((7, 2)), 3, 320) == 2 * (3 + 1 + 1)
+
+
+def test_costs_that_took_all_the_time_are_still_used(monkeypatch):
+    priced = iterated_matching._Tile.__init__
+
+    def slowly(*arguments):
+        time.sleep(0.3)
+        priced(*arguments)
+
+    monkeypatch.setattr(iterated_matching._Tile, "__init__", slowly)
+    town = vo.read_snapshot(vo.sample_trace("grid"))
+    assert prr(town, 100, 7, time_limit=0.25) > prr(town, 100, 7, method="max_reuse") + 0.03

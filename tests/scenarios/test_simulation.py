@@ -80,6 +80,12 @@ def test_confidence_intervals_over_seeds():
         (lambda steps: vo.simulate(steps[:1], reports=vo.Reports(delay_s=1)), "need a span"),
         (lambda steps: vo.simulate([replace(step, time=0) for step in steps]), "does not follow"),
         (lambda steps: vo.simulate([]), "no vehicles"),
+        (
+            lambda steps: vo.simulate(
+                [steps[0], replace(steps[1], vehicles="abcd")], channel=vo.Channel(gains_db=np.full((4, 4), -90))
+            ),
+            "they differ at time 1",
+        ),
         (lambda steps: vo.Reports(loss=10), "10% as 0.1"),
         (lambda steps: vo.simulate(steps, width=8), "from 1 to 7"),
         (lambda steps: vo.simulate(steps, keep_probability=0.9), "at most 0.8"),
