@@ -38,6 +38,8 @@ class Buildings:
             given = read_outlines(Path(given))
         given = getattr(given, "geometry", given)  # of a GeoDataFrame
         shapes = np.array([_shape(outline) for outline in (given if isinstance(given, Iterable) else [given])], object)
+        if not np.isfinite(shapely.get_coordinates(shapes)).all():
+            raise InputError("a building has a corner that is not a finite number")
         shapes = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapes)))
         shapes = shapes[shapely.area(shapes) > 0]
         bounds = shapely.bounds(shapes)

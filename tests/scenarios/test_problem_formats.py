@@ -111,3 +111,9 @@ def test_a_long_table_without_a_header(tmp_path):
 def test_a_far_subframe_is_refused_by_its_row():
     with pytest.raises(vo.InputError, match="row 3: the subframe is 20,000,000"):
         vo.read_problem(CASES / "far_subframe.csv")
+
+
+def test_a_long_table_of_numbers_is_not_taken_for_a_matrix_in_silence(tmp_path):
+    LONG.assign(vehicle=LONG.index // 6).to_csv(tmp_path / "a.csv", header=["UE", "TTI", "RB", "tput"], index=False)
+    with pytest.warns(vo.InputWarning, match="a row for each vehicle and resource"):
+        vo.read_problem(tmp_path / "a.csv", values="rate")

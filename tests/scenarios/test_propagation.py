@@ -138,6 +138,7 @@ def test_leakage_can_be_off():
         ({"bler": [(0, 0), (10, 1)]}, "not the success rate"),
         ({"bler": [(0, 100), (10, 1)]}, "between 0 and 1"),
         ({"buildings": BLOCK}, "list of polygons"),
+        ({"buildings": [shapely.Polygon([(0, 0), (9, 0), (9, np.inf)])]}, "not a finite number"),
         ({"buildings": "missing.xml"}, "No such file"),
     ],
 )

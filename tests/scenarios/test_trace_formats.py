@@ -1,5 +1,6 @@
 """Each format is written from one known motion, which must come back."""
 
+import uuid
 import warnings
 from pathlib import Path
 
@@ -60,6 +61,8 @@ def no_unexpected_note():
         ("taxi_log.txt", {"columns": ["id", "time", "lon", "lat"]}),
         ("row_numbers.csv", {"columns": {"id": "track_id"}}),
         ("ngsim_style.csv", {}),
+        ("ngsim_style.csv", {"columns": ["id", None, None, "time", None, None, "x", "y"]}),
+        ("interaction_style.csv", {"columns": ["id", None, "time", None, "x", "y"]}),
         ("interaction_style.csv", {}),
         ("ns2_style.tcl", {}),
     ],
@@ -117,6 +120,58 @@ def test_columns_and_units(saved):
         assert_true_motion(source, columns=[None, "id", "time", "x", "y"], unit="ft")
     assert_true_motion(saved(feet), columns={"id": "track", "x": "e", "y": "N (ft)"}, unit="ft")
     assert_true_motion(TRUTH.assign(x=TRUTH.x / 1e3, y=TRUTH.y / 1e3).rename(columns={"x": "x_km", "y": "y_km"}))
+
+
+def test_a_unit_at_the_end_of_a_heading(saved):
+    table = pd.DataFrame(
+        {"sim_time_ms": 1000 * TRUTH.time, "id": TRUTH.id, "E (km)": TRUTH.x / 1e3, "N (km)": TRUTH.y / 1e3}
+    )
+    assert_true_motion(saved(table), columns=["time", "id", "x", "y"])
+    assert_true_motion(table, columns={"time": "sim_time_ms", "x": "E (km)", "y": "N (km)"})
+
+
+def test_a_plain_table_is_not_taken_for_another_format(saved):
+    assert_true_motion(TRUTH.assign(edge="e", lane=np.where(TRUTH.id == 11, "e_0", "")))
+    assert_true_motion(TRUTH.assign(frame=TRUTH.time, width=TRUTH.id, height=2, timestep=7 * TRUTH.time))
+    assert_true_motion(saved("% time id x y\n" + TRUTH.to_csv(index=False, header=False) + "   # 9,1,2,3\n"))
+
+
+def test_dates_without_a_header(saved):
+    frame = traffic(0, 1, 0)
+    dated = frame.assign(time=pd.Timestamp("2024-05-31 08:00") + pd.to_timedelta(frame.time, "s"))
+    for order in (["id", "time", "x", "y"], ["time", "id", "x", "y"]):
+        assert steps_of(saved(dated[order], header=False)) == steps_of(dated)
+        with pytest.raises(vo.InputError, match="--columns"):
+            steps_of(saved(dated[order], header=False, index=True))
+    with pytest.raises(vo.InputError, match="--columns"):
+        steps_of(saved(frame.assign(id="v" + frame.id.astype(str))[["id", "x", "y", "time"]], header=False))
+    apart = dated.assign(date=dated.time.dt.date, time=dated.time.dt.time)
+    assert steps_of(saved(apart, header=False), columns=["time", "id", "x", "y", "date"]) == steps_of(dated)
+
+
+def test_a_missing_first_fix_does_not_make_degrees_metres(saved):
+    path = saved("7,2008-02-02 15:36:07,0.0,0.0\n" + (CASES / "taxi_log.txt").read_text())
+    with pytest.warns(vo.InputWarning, match="no fix"), pytest.raises(vo.InputError, match="--coordinates"):
+        steps_of(path)
+    with pytest.warns(vo.InputWarning, match="no fix"):
+        assert_true_motion(path, tolerance=0.1, coordinates="degrees")
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("time,id,x,y\n23:59:59,a,500,0\n00:00:00,a,510,0\n", "cross midnight"),
+        ("date,time,id,x,y\n2024-05-30,86399,a,500,0\n2024-05-31,0,a,510,0\n", "dates was not used"),
+        (TRUTH.assign(speed=20)[["time", "id", "speed", "x", "y"]].to_csv(index=False, header=False), "in doubt"),
+    ],
+)
+def test_doubts_get_a_note(saved, content, note):
+    with pytest.warns(vo.InputWarning, match=note):
+        steps_of(saved(content), unit="m")
+
+
+def test_ids_of_an_unusual_type():
+    assert vo.read_snapshot(TRUTH.assign(id=[uuid.UUID(int=i) for i in TRUTH.id])).vehicles[0] == str(uuid.UUID(int=11))
 
 
 def test_an_unused_column_shows_the_decimal_mark(saved):
@@ -219,7 +274,7 @@ def test_ns2_nodes_turn_stop_and_leave(saved):
     [
         (["05/12/2022 11:59:59 PM", "05/13/2022 12:00:00 AM"], {}),
         (["12/05/2022 23:59:59", "13/05/2022 0:00"], {}),
-        (["12-5-22 23:59:59", "13-5-22 00:00:00 UTC"], {"day_first": True}),
+        (["12/5/22 23:59:59", "13/5/22 00:00:00 UTC"], {"day_first": True}),
         (["20220512235959", "20220513000000"], {}),
         (["1652399999000000", "1652400000000000"], {}),
     ],

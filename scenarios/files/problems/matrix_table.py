@@ -64,9 +64,19 @@ def read_matrix(table: Table, wanted: str | None, id_column: bool | None = None)
         refuse_summary(*next(reversed(ids.items())))
     if width == has_ids:
         raise InputError("there is nothing beside the column of ids")
+    if _looks_long([cells for row, cells in head if row >= top]):
+        warn("this was read as a matrix, but looks like a row for each vehicle and resource; if so, use --columns")
     understood = "a matrix" + " with ids in its first column" * has_ids
     grid = np.asarray(values).reshape(-1, width - has_ids)
     return GridData(grid, wanted, understood, {"vehicles": list(ids)} if has_ids else {})
+
+
+def _looks_long(rows: list[list[str]]) -> bool:
+    """Whether all columns but the last are whole numbers that repeat, and together tell the rows apart."""
+    keys = [tuple(cells[:-1]) for cells in rows]
+    if len(rows) < 6 or not 2 <= len(keys[0]) <= 3 or not all(cell.isdecimal() for key in keys for cell in key):
+        return False
+    return len(set(keys)) == len(keys) and all(2 * len(set(column)) <= len(keys) for column in zip(*keys, strict=False))
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -159,7 +169,7 @@ def _numbers_the_columns(first: Row, later: list[list[str]]) -> bool:
     if not cells[0]:
         return True
     whole = all(cell.lstrip("-").isdecimal() for cells in later for cell in cells[skip:])
-    if whole and later[0][skip : skip + 1] == [str(int(cells[-1]) + 1)]:  # the count goes on, so these are data
+    if whole and counts_from(later[0][skip:], int(cells[-1]) + 1):  # the count goes on, so these are data
         return False
     is_header = not whole or count >= _LEAST_COUNTED
     warn(f"row {row} counts the columns, and was read as {'a header' if is_header else 'a vehicle, not a header'}")

@@ -37,12 +37,15 @@ class Layout:
     headings: Mapping[str, Sequence[str]]  # for each role, best first and as `heading` writes them
     required: Collection[str]
     marks: Collection[str] = ()  # further headings by which this kind is known
+    unless: Collection[str] = ()  # and those that rule it out
 
     def role_of(self, name: object) -> str:
         """The role that a user means by this name."""
-        for role, accepted in self.headings.items():
-            if isinstance(name, str) and heading(name) in (heading(role), *accepted):
-                return role
+        word = heading(name) if isinstance(name, str) else None
+        by_name = [role for role in self.headings if heading(role) == word]
+        roles = by_name or [role for role, accepted in self.headings.items() if word in accepted]
+        if roles:
+            return roles[0]
         raise InputError(f"--columns has {name!r}, but the columns can be {listing(self.headings, 20)}")
 
 
@@ -57,6 +60,11 @@ class Header:
     def title(self, role: str) -> str:
         return self.cells[self.position[role]]
 
+    def last_word(self, role: str) -> str:
+        """Of the heading, where it has several. That is where a unit stands, as in pos_x_ft or Time (ms)."""
+        words = re.findall(r"[^\W_]+", self.title(role).casefold())
+        return words[-1] if len(words) > 1 else ""
+
     def words(self, role: str) -> set[str]:
         """The column's heading and the user's name for it. Either may state a unit."""
         return {heading(self.title(role)), self.named.get(role, "")} - {""}
@@ -66,6 +74,8 @@ def as_header(row: Row, layout: Layout, chosen: Mapping[str, str | int]) -> Head
     """The row as a header of this layout, if it is one. `chosen` gives headings for some of the roles."""
     number, cells = row
     headings = [heading(cell) for cell in cells]
+    if not set(layout.unless).isdisjoint(headings):
+        return None
     position, named = {}, {}
     for name, title in chosen.items():
         if heading(str(title)) not in headings:

@@ -154,8 +154,8 @@ def _from_series(series: Any) -> Any:
 
     try:
         return _flat(pa.array(series))
-    except (pa.ArrowException, OverflowError):  # a column of mixed types
-        return pa.array([cell_text(value) for value in series.where(series.notna(), None)], pa.string())
+    except (pa.ArrowException, OverflowError, InputError):  # a column of mixed or unusual types
+        return pa.array([cell_text(value) for value in series.astype(object).where(series.notna(), None)], pa.string())
 
 
 def _flat(array: Any) -> Any:
@@ -165,6 +165,9 @@ def _flat(array: Any) -> Any:
     array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
     if pa.types.is_dictionary(array.type):
         return array.dictionary_decode()
-    if pa.types.is_nested(array.type) or pa.types.is_null(array.type):
+    is_extension = isinstance(array.type, pa.BaseExtensionType)
+    if is_extension and "uuid" not in array.type.extension_name:
+        raise InputError(f"a column has the type {array.type.extension_name}; save it as text, numbers or time stamps")
+    if is_extension or pa.types.is_nested(array.type) or pa.types.is_null(array.type):
         return pa.array(list(map(cell_text, array.to_pylist())), pa.string())
     return array

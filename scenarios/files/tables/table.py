@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -44,12 +45,10 @@ class Table:
         self._layouts, self._decimal = layouts, decimal
         self._chosen = columns if isinstance(columns, Mapping) else {}
         self.source = self._open(origin, encoding, sheet)
-        self.header: Header | None = None
+        self.header: Header | None = self._find_header(self.source)
         if isinstance(columns, Sequence):
             self.name_columns(columns, layouts[-1])
-            return
-        self.header = self._find_header(self.source)
-        if self._chosen and self.header is None:
+        elif self._chosen and self.header is None:
             found = max((cells for _, cells in self.head()[:3]), key=len, default=[])
             wanted = [*self._chosen.values(), *set(layouts[-1].required) - set(map(layouts[-1].role_of, self._chosen))]
             raise InputError(f"--columns needs a header with {listing(wanted)}; the table has {listing(found, 30)}")
@@ -79,7 +78,7 @@ class Table:
         return self._decimal or decimal_mark(chain(cells, self._unused_cells()), self.source.delimiter)
 
     def name_columns(self, names: Sequence[str | None], layout: Layout) -> None:
-        """Give the table a header by position, in place of any that it has."""
+        """Choose the columns by position. A header that the table has still says its format and its units."""
         names = [None] * self.source.index_columns + list(names)
         position = {layout.role_of(name): index for index, name in enumerate(names) if name is not None}
         numeric = [position[role] for role in layout.required if role != "vehicle"]
@@ -93,9 +92,18 @@ class Table:
         if width <= last:
             found = f"the table has {width}" if rows else "found no row with numbers there"
             raise InputError(f"--columns names {last + 1} columns, but {found}")
-        titles = [name or "" for name in names[:width]] + [""] * (width - len(names))
-        named = {role: heading(titles[index]) for role, index in position.items()}
-        self.header = Header(rows[0][0] - 1, titles, layout, position, named)
+        named = {role: heading(names[index] or "") for role, index in position.items()}
+        known, above = self.header, [row for row in self.head() if row[0] < rows[0][0]][-1:]
+        if known is not None and len(known.cells) > last:
+            own = {
+                role: at for role, at in known.position.items() if role == "recording" or role not in layout.headings
+            }
+            self.header = replace(known, position=own | position, named=named)
+        elif above and len(above[0][1]) == width:
+            self.header = Header(*above[0], layout, position, named)
+        else:
+            titles = [name or "" for name in names[:width]] + [""] * (width - len(names))
+            self.header = Header(rows[0][0] - 1, titles, layout, position, named)
 
     def data_rows(self, is_data: Callable[[list[str]], bool]) -> list[Row]:
         """The head from its first row of data on. The header 0, 1, 2, ... that pandas writes is none."""
@@ -140,7 +148,7 @@ class Table:
 
     def _find_header(self, source: Source) -> Header | None:
         for number, cells in islice(source.rows(), 1 if source.has_header else HEAD_ROWS):
-            if cells[:1] == ["#"] and source.delimiter == " ":  # as numpy.savetxt writes a header
+            if cells[:1] in (["#"], ["%"]) and source.delimiter == " ":  # as NumPy and MATLAB write a header
                 cells = cells[1:]
             headers = (as_header((number, cells), layout, self._chosen) for layout in self._layouts)
             header = next(filter(None, headers), None)
@@ -155,7 +163,7 @@ class Table:
                 heads[text] = [cells for _, cells in islice(text.rows(), HEAD_ROWS) if not is_remark(cells)]
             except Unparsable:
                 continue
-            if self._find_header(text):
+            if self._find_header(text) and (not heads[text] or max(map(len, heads[text][-2:])) > 1):
                 return text
         for text, head in heads.items():
             if head and len(head[-1]) > 1 and 2 * sum(len(cells) > 1 for cells in head) >= len(head):

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain, islice
 from pathlib import Path
@@ -17,6 +18,7 @@ from v2vopt.scenarios.files.tables.headings import Header
 from v2vopt.scenarios.files.tables.sources import Source
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
+_REMARK = re.compile(r'[\r\n][\s"]*#')
 _MAX_LINE = 2**24
 _BLOCK_CHARACTERS = 2**21
 
@@ -70,7 +72,7 @@ class DelimitedText(Source):
         from pyarrow import compute
         from pyarrow import csv as arrow_csv
 
-        has_remark = "#" in block and any(f"{start}#" in f"\n{block}" for start in ("\n", "\r", "\n ", '\n"'))
+        has_remark = "#" in block and _REMARK.search(f"\n{block}") is not None
         has_quotes = '"' in block
         if has_remark or (has_quotes and (block.count('"') % 2 or ' "' in block)):
             return None

@@ -15,6 +15,7 @@ from v2vopt.scenarios.radio.projection import Point, project
 from v2vopt.scenarios.radio.snapshot import Snapshot
 
 COORDINATES = ("metres", "degrees")
+UNIT_OF = {"metres": "m", "degrees": "degrees", None: None}
 METRES_IN = {"m": 1.0, "ft": 0.3048, "km": 1000.0, "cm": 0.01, "mi": 1609.344}
 METRES_IN_A_DEGREE = 111e3
 _LOOK_AHEAD = 200
@@ -32,7 +33,7 @@ class Unit:
         """The user's word counts before the file's."""
         if options.coordinates == "degrees" and options.unit is not None:
             raise InputError(f"--unit {options.unit} contradicts --coordinates degrees")
-        said = options.unit or {"metres": "m", "degrees": "degrees", None: None}[options.coordinates]
+        said = options.unit or UNIT_OF[options.coordinates]
         return cls(said or in_file or "m", is_assumed=not (said or in_file))
 
     def shift(self, start: Point, end: Point) -> Point:
@@ -67,6 +68,14 @@ def in_metres(steps: Iterator[RawStep], unit: Unit) -> Iterator[Snapshot]:
                 f"at time {step.time:.15g} a position is no longitude and latitude; are the two swapped, "
                 "or are they metres (--coordinates metres)?"
             )
+
+
+def looks_like_gps(points: Floats) -> bool:
+    """Whether all but those at (0, 0) could be degrees within one region, and are written as finely."""
+    if np.abs(points).max(initial=0) > 180:
+        return False
+    fixes = points[points.any(axis=1)]
+    return len(fixes) > 1 and np.ptp(fixes, axis=0).max() < 2 < np.abs(fixes).max() and (fixes != fixes.round(3)).any()
 
 
 def _could_be_degrees(points: Floats) -> bool:

@@ -20,9 +20,9 @@ class Survey:
             self._count(window)
 
     def is_staggered(self, is_gps: bool) -> bool:
-        if is_gps:
-            return self.skips > 0 or (self.follows == 0 and 1 < self.stamps <= len(self._last_stamp))
-        return self.skips > self.follows / 4  # a simulator's reports may be lost now and then
+        """A report may be lost now and then. In a GPS log, each vehicle may also be seen just once."""
+        is_seen_once = self.follows == 0 and 1 < self.stamps <= len(self._last_stamp)
+        return self.skips > self.follows / 4 or (is_gps and is_seen_once)
 
     def refuse_day_numbers(self) -> None:
         if 2e4 < self.first_s < 8e4 and self._second_s - self.first_s < 1e-3:

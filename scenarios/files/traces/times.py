@@ -8,19 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from v2vopt.formulations.support.arrays import Floats
-from v2vopt.formulations.support.errors import InputError
+from v2vopt.formulations.support.errors import InputError, warn
 from v2vopt.scenarios.files.tables.batch import Batch
 from v2vopt.scenarios.files.tables.numbers import is_number, parse_number
 from v2vopt.scenarios.files.tables.table import Table
 
-TIME_HEADINGS = ("time", "timesteptime", "times", "timestamp", "datetime", "timestep", "simtime", "t")
-SECONDS_PER_TICK = dict.fromkeys(("timems", "timestampms", "tms"), 1e-3) | {"timemin": 60.0}  # by heading
+TIME_HEADINGS = ("time", "timesteptime", "times", "timestamp", "datetime", "simtime", "t", "timestep")
 
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d):(\d\d(?:[.,]\d*)?)")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?!\d)")
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|(?<!-)\d\d)(?!\d)")  # 24-05-30 may begin with its year
 _ADDRESS = re.compile(r"\d+(\.\d+){3}")  # as an id, 10.1.10.2 only looks like a date
-_COMPACT = re.compile(r"((?:19|20)\d{6})(\d{6})")
+_COMPACT = re.compile(r"((?:19|20)\d{6})(\d{6}(?:\.\d+)?)")
 _TIME_OF_DAY = re.compile(r"(\d\d?)(:[\d:.,]+)\s*([AP]M)?\s*(?:UTC|GMT)?(.*)", re.IGNORECASE)
 _MOST_SECONDS = 1e11  # since 1970, that is the year 5138; a larger number counts thousandths or finer
 
@@ -67,10 +66,15 @@ class TimeColumn:
             return (batch.numbers("time", self._decimal) * self._tick_s).round(6)
         numbers = batch.plain_numbers("time", self._decimal)
         if numbers is not None and numbers.max(initial=0) < 100 * _MOST_SECONDS:  # so none is a date in 14 digits
+            if "date" in batch.columns and numbers.max(initial=0) < 24e4 and len(batch.distinct("date")[0]) > 1:
+                warn("the times are plain numbers, so the column of dates was not used; write them as 13:05:00")
             return _in_seconds(numbers)
         stamps = self._stamps(batch)
         first_row = dict(zip(stamps[::-1], batch.rows[::-1].tolist(), strict=True))
         seconds = {stamp: self.parse(stamp, first_row[stamp]) for stamp in dict.fromkeys(stamps)}
+        hours = {value // 3600 for value in seconds.values()}
+        if {0, 23} <= hours and 12 not in hours:
+            warn("the times of day seem to cross midnight, so the later ones come first; add a column of dates")
         return np.array([seconds[stamp] for stamp in stamps])
 
     def parse(self, stamp: str, row: int) -> float:

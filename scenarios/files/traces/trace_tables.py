@@ -13,6 +13,7 @@ from v2vopt.scenarios.files.csv_output import from_text
 from v2vopt.scenarios.files.tables.batch import Batch
 from v2vopt.scenarios.files.tables.headings import refuse_summary
 from v2vopt.scenarios.files.tables.table import Table
+from v2vopt.scenarios.files.traces.coordinates import UNIT_OF, looks_like_gps
 from v2vopt.scenarios.files.traces.formats.plain import PlainTable
 from v2vopt.scenarios.files.traces.formats.registry import LAYOUTS, format_of
 from v2vopt.scenarios.files.traces.spool import ROW, TIME, VEHICLE, Reports, Spool, X, Y
@@ -66,7 +67,7 @@ class _Reader:
 
     def __init__(self, table: Table, kind: PlainTable, options: TraceOptions) -> None:
         self._table, self._kind = table, kind
-        self.unit = kind.unit()
+        self.unit = options.unit or UNIT_OF[options.coordinates] or kind.unit()
         self.number_of: dict[str, int] = {}
         self._recording = None if options.recording is None else _recording_name(str(options.recording))
         self._is_chosen = options.recording is not None
@@ -117,7 +118,7 @@ class _Reader:
         reports[used, X], reports[used, Y] = self._kind.positions(batch.where(used), self._decimal)
 
         kept = np.ones(len(reports), dtype=bool)
-        if self.unit == "degrees":
+        if self.unit == "degrees" or (self.unit is None and looks_like_gps(reports[:, X : Y + 1])):
             kept = ~used | reports[:, [X, Y]].any(axis=1)
             if not kept.all():  # as a GPS receiver writes before it has a fix
                 warn("rows at latitude 0 and longitude 0 mean no fix, and were skipped")

@@ -48,10 +48,24 @@ def guess_columns(table: Table, head: list[Row]) -> list[str | None]:
     axes = [first[index] for index, name in names.items() if name in ("x", "y")]
     if "time" not in names.values() or len(axes) < 2 or not all(map(is_number, axes)):
         raise InputError(f"row {head[0][0]}: the table has no header, and its columns are not time, id, x, y; {_FLAG}")
+    rows = (cells[offset:] for row, cells in table.rows() if row >= head[0][0])
     if all(is_number(cell) for _, cells in head for cell in cells[offset : offset + 4] if cell):
-        rows = (cells[offset:] for row, cells in table.rows() if row >= head[0][0])
         _check_order(list(islice(rows, _SAMPLE_ROWS)))
+    elif names.get(0) != "time" or is_number(first[1]) or dates or clocks:
+        _check_tracks(list(islice(rows, _SAMPLE_ROWS)), {name: index for index, name in names.items()})
     return [names.get(index) for index in range(max(names) + 1)]
+
+
+def _check_tracks(rows: list[list[str]], at: dict[str, int]) -> None:
+    """Where text shows which column is the time or the id, the other must fit: ids return, and times are shared."""
+    reports = [(cells[at["time"]], cells[at["id"]]) for cells in rows if len(cells) > max(at.values())]
+    stamps, ids = (len(set(column)) for column in zip(*reports, strict=True))
+    ids_never_return = ids > 0.9 * len(reports) and stamps > 1
+    ids_are_positions = all(is_number(vehicle) and not vehicle.isdecimal() for _, vehicle in reports) and ids > stamps
+    times_are_positions = is_number(reports[0][0]) and stamps > 0.75 * len(reports) and ids > 1
+    if len(reports) >= 6 and (ids_never_return or ids_are_positions or times_are_positions):
+        guess = ", ".join(sorted(at, key=at.__getitem__))
+        raise InputError(f"the table has no header, and its columns do not seem to be {guess}; {_FLAG}")
 
 
 class _Motion(NamedTuple):
@@ -86,8 +100,23 @@ def _check_order(rows: list[list[str]]) -> None:
         raise InputError(
             f"the table has no header, and vehicles would jump if its columns were time, id, x, y; {_FLAG}"
         )
-    if is_smoother or has_fractional_ids or not written.is_possible:
+    is_rivalled = swapped.is_possible and swapped.metres < written.metres
+    if is_smoother or is_rivalled or (second % 1).any() or not written.is_possible or _third_is_speed(rows):
         warn(f"the table has no header, and its columns were read as time, id, x, y, which is in doubt; {_FLAG}")
+
+
+def _third_is_speed(rows: list[list[str]]) -> bool:
+    """Whether the columns could be time, id, speed, x, y."""
+    try:
+        time, vehicle, speed, *point = np.array([cells[:5] for cells in rows], float).T
+    except ValueError:
+        return False
+    if len(point) < 2:
+        return False
+    order = np.lexsort((time, vehicle))
+    seconds, metres = np.diff(time[order]), np.hypot(*np.diff(np.array(point)[:, order]))
+    moves = (np.diff(vehicle[order]) == 0) & (seconds > 0) & (metres > 0)
+    return _median(np.abs(speed[order][1:] * seconds - metres)[moves] / metres[moves]) < 0.2
 
 
 def _motion(time: Floats, vehicle: Floats, points: Floats) -> _Motion:

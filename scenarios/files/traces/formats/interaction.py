@@ -9,7 +9,9 @@ _NO_VEHICLES = ("pedestrian/bicycle", "pedestrian", "bicycle")
 
 class Interaction(PlainTable):
     name = "INTERACTION"
-    layout = layout(("trackid", "timestampms", "agenttype"), type=("agenttype",), recording=("caseid",))
+    layout = layout(
+        ("trackid", "timestampms", "agenttype"), time=("timestampms",), type=("agenttype",), recording=("caseid",)
+    )
 
     def unit(self) -> str:
         return "m"

@@ -1,5 +1,7 @@
 """Any table with a time, an id and a position: a simulator's output or a GPS log. Other formats build on it."""
 
+import re
+
 import numpy as np
 
 from v2vopt.formulations.support.arrays import Floats, Mask
@@ -8,7 +10,7 @@ from v2vopt.scenarios.files.tables.batch import Batch
 from v2vopt.scenarios.files.tables.headings import VEHICLE_HEADINGS, Layout, heading
 from v2vopt.scenarios.files.tables.table import Table
 from v2vopt.scenarios.files.traces.coordinates import METRES_IN
-from v2vopt.scenarios.files.traces.times import SECONDS_PER_TICK, TIME_HEADINGS
+from v2vopt.scenarios.files.traces.times import TIME_HEADINGS
 
 ID_HEADINGS = (
     *VEHICLE_HEADINGS,
@@ -19,6 +21,7 @@ _DEGREES = {
     "x": ("longitude", "lon", "lng", "long", "longitudedeg", "londeg"),
     "y": ("latitude", "lat", "latitudedeg", "latdeg"),
 }
+_SECONDS_IN = {"min": 60.0, "ms": 1e-3, "millis": 1e-3, "us": 1e-6, "ns": 1e-9}
 _UNIT_BY_HEADING = {
     axis: dict.fromkeys((axis, f"vehicle{axis}", f"{axis}m", f"pos{axis}", f"{axis}pos"))
     | dict.fromkeys(_DEGREES[axis], "degrees")
@@ -26,7 +29,7 @@ _UNIT_BY_HEADING = {
     for axis in "xy"
 }
 _HEADINGS = {
-    "time": (*TIME_HEADINGS, *SECONDS_PER_TICK, "date"),
+    "time": (*TIME_HEADINGS[:-1], "timems", "timestampms", "tms", "timestep", "date"),
     "vehicle": ID_HEADINGS,
     "x": tuple(_UNIT_BY_HEADING["x"]),
     "y": tuple(_UNIT_BY_HEADING["y"]),
@@ -37,7 +40,8 @@ _HEADINGS = {
 
 def layout(marks: tuple[str, ...] = (), **headings: tuple[str, ...]) -> Layout:
     """A format is known by its `marks`. Its `headings` replace the plain ones, role by role, or add roles."""
-    return Layout(_HEADINGS | headings, ("time", "vehicle", "x", "y"), marks)
+    has_own_time = "time" in headings  # a table that also has a plain one has been made over
+    return Layout(_HEADINGS | headings, ("time", "vehicle", "x", "y"), marks, TIME_HEADINGS * has_own_time)
 
 
 class PlainTable:
@@ -55,19 +59,19 @@ class PlainTable:
 
     def unit(self) -> str | None:
         """A length or "degrees", if the table says."""
-        units = {
-            next(filter(None, map(_UNIT_BY_HEADING[axis].get, sorted(self.header.words(axis)))), None) for axis in "xy"
-        }
-        if len(units) > 1 and units != {"m", None}:
+        units = set(map(self._unit_of, "xy"))
+        said = units - {None}
+        if len(said) > 1 or units == {"degrees", None}:
             raise InputError(f"the columns {self.header.title('x')} and {self.header.title('y')} mix two units")
-        return units.pop() if len(units) == 1 else "m"
+        return next(iter(said), None)
 
     def tick_s(self) -> float | None:
         """The seconds that the time counts in, if it is not to be read as seconds or as a date."""
         words = self.header.words("time")
         if any(word.startswith("frame") for word in words):
             warn(f"the column {self.header.title('time')} seems to count frames, but was read as seconds")
-        return next((SECONDS_PER_TICK[word] for word in words if word in SECONDS_PER_TICK), None)
+        units = [self.header.last_word("time"), *(re.sub("^(timestamp|time|t)", "", word) for word in sorted(words))]
+        return next((_SECONDS_IN[unit] for unit in units if unit in _SECONDS_IN), None)
 
     def is_vehicle(self, batch: Batch) -> Mask:
         return np.ones(len(batch.rows), dtype=bool)
@@ -79,6 +83,11 @@ class PlainTable:
         roles = {"time": "time", "vehicle": "id", "x": "x", "y": "y"}
         titles = {name: self._describe(role) for role, name in roles.items()}
         return f"{self.name} with " + ", ".join(f"{name}={title}" for name, title in titles.items())
+
+    def _unit_of(self, axis: str) -> str | None:
+        if self.header.last_word(axis) in METRES_IN:
+            return self.header.last_word(axis)
+        return next(filter(None, map(_UNIT_BY_HEADING[axis].get, sorted(self.header.words(axis)))), None)
 
     def _describe(self, role: str) -> str:
         is_by_position = self.header.named.get(role) == heading(self.header.title(role))

@@ -42,7 +42,7 @@ class SumoTable(PlainTable):
 class SumoPlainHeadings(SumoTable):
     """As written with --output.column-header plain."""
 
-    layout = layout(("time", "id", "lane", "edge"), **_ROLES)
+    layout = layout(("time", "id", "angle", "type", "pos", "lane", "edge"), **_ROLES)
 
 
 def _is_own_type(name: str) -> bool:
