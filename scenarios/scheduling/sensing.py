@@ -27,7 +27,8 @@ _THRESHOLD_DBM, _THRESHOLD_STEP_DB = -110.0, 3.0  # for a subcarrier
 _SUBCARRIERS_IN_A_BLOCK = 12
 _CONTROL_SINR = 1.0  # at which a reservation is decoded
 _WARM_UP_HOLDS = 4  # mean times for which a resource is held
-_MOST_HEARD = 2000  # each vehicle listens only to the nearest so many
+_MOST_HEARD = 1000  # a vehicle listens only to so many: the nearest to the middle of its cell
+_CELL_M = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +49,7 @@ class Sensing:
         self._air, self._grid, self._width, self._keep, self._is_nr = air, grid, width, keep_probability, is_nr
         self._seed, self._rng = seed, np.random.default_rng(seed)
         self._leakage = air.channel.leakage(grid[1])
+        self._near_cell: dict[tuple[float, ...], Ints] = {}
         n = len(width)
         self.history = np.full((_SENSED_PERIODS, n), SILENT)
         self.counter: Ints = np.zeros(n, dtype=np.intp)
@@ -116,10 +118,12 @@ class Sensing:
 
     def _heard_by(self, vehicle: int) -> tuple[Ints, Floats]:
         """The other vehicles, and their power over the noise."""
-        senders = np.delete(np.arange(len(self.counter)), vehicle)
-        if len(senders) > _MOST_HEARD:
-            east, north = (self._air.snapshot.positions[senders] - self._air.snapshot.positions[vehicle]).T
-            senders = senders[(east**2 + north**2).argpartition(_MOST_HEARD)[:_MOST_HEARD]]
+        positions = self._air.snapshot.positions
+        cell = tuple(positions[vehicle] // _CELL_M)
+        if cell not in self._near_cell:
+            away = np.hypot(*(positions - np.add(cell, 0.5) * _CELL_M).T)
+            self._near_cell[cell] = np.sort(away.argsort()[:_MOST_HEARD])
+        senders = self._near_cell[cell][self._near_cell[cell] != vehicle]
         return senders, self._air.drawn(senders, np.array([vehicle]), self._seed)[1][:, 0]
 
     def _power(self, history: Ints, snr: Floats, width: Ints) -> Floats:
