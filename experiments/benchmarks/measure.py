@@ -34,12 +34,12 @@ class Figure(NamedTuple):
     def __str__(self) -> str:
         target = f"<= {self.at_most:g}" if self.at_most is not None else f">= {self.at_least or 0:g}"
         verdict = "" if self.met is None else f"{target} {'met' if self.met else 'MISSED'}"
-        return f"{self.name:<66}{self.value:>9.5g} {self.unit:<3}{verdict:<16}{self.detail}".rstrip()
+        return f"{self.name:<66}{self.value:>9.5g} {self.unit:<3}{verdict:<18} {self.detail}".rstrip()
 
 
 def machine() -> str:
     libraries = ", ".join(
-        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "highspy", "pyomo", "cvxpy")
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "highspy", "pyomo", "cvxpy", "pandas")
     )
     return f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}"
 
