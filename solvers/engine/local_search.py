@@ -52,10 +52,8 @@ class LocalSearch:
         for progress in _progress(levels, clock):
             now = schedule.at(progress)
             temperature = max(unit * now.temperature, penalty * now.heat)
-            draw = int(self._rng.integers(2**62))
-            broken = anneal(
-                listed.matrix, listed.forest, state, prices, temperature, penalty, now.drift * temperature, draw
-            )
+            settings = temperature, penalty, now.drift * temperature, now.hardening, now.softening
+            broken = anneal(listed.matrix, listed.forest, state, prices, *settings, int(self._rng.integers(2**62)))
 
             too_many = math.log((broken + 0.5) / (n * now.broken + 0.5))
             penalty *= math.exp(_STEERING * (progress - before) * min(max(too_many, -1.0), 1.0))
@@ -73,11 +71,10 @@ class LocalSearch:
         despair: float = _DESPAIR,
     ) -> bool:
         """Whether all rows came to hold. It moves the prices. Towards the end, the values count for ever less."""
-        hardness = np.zeros(len(prices))
         for progress in _progress(moves // _REPAIR_MOVES + 1, clock):
             penalty = ending.penalty * despair ** (progress**2)
             settings = ending.temperature, penalty, _REPAIR_MOVES, self._seed()
-            if not repair(listed.matrix, listed.forest, state, prices, hardness, *settings):
+            if not repair(listed.matrix, listed.forest, state, prices, *settings):
                 return True
         return False
 
@@ -85,7 +82,7 @@ class LocalSearch:
         """Adjust the prices, let everyone choose again with more care for the rows than for the values, and repair."""
         balance(listed.matrix, listed.forest, prices, unit, 3, 1.1 if len(listed.forest.member) else 1.3)
         ending = Ending(_MENDING_TEMPERATURE * unit, _MENDING_PENALTY * unit)
-        anneal(listed.matrix, listed.forest, state, prices, *ending, ending.temperature, self._seed())
+        anneal(listed.matrix, listed.forest, state, prices, *ending, ending.temperature, 0.0, 0.0, self._seed())
         return self.repair(listed, state, prices, ending, moves, clock, despair=1.0)
 
     def polish(

@@ -10,6 +10,8 @@ class Setting(NamedTuple):
     least_penalty: float  # in units
     broken: float  # rows for each vehicle; the penalty is steered towards this
     drift: float  # a price's step, in temperatures
+    hardening: float  # by what share of the penalty a broken row's own grows in a step
+    softening: float  # what share of that each row loses in a step
 
     def towards(self, other: "Setting", share: float) -> "Setting":
         """Geometrically."""
@@ -30,5 +32,11 @@ class Schedule(NamedTuple):
 
 
 _QUICK_SWEEPS = 300
-_QUICK = Schedule(Setting(0.09, 0.22, 0.03, 0.14, 2.0), Setting(0.025, 0.08, 0.13, 0.009, 2.0))
-_PATIENT = Schedule(Setting(0.06, 0.22, 0.03, 0.08, 1.0), Setting(0.008, 0.03, 0.05, 0.002, 0.6))  # ten times as long
+_QUICK = Schedule(
+    start=Setting(0.045, 0.3, 0.032, 0.14, 1.85, 0.11, 0.09),
+    end=Setting(0.0165, 0.1, 0.155, 0.01, 1.6, 0.15, 0.05),
+)
+_PATIENT = Schedule(  # ten times as long
+    start=Setting(0.04, 0.27, 0.03, 0.09, 0.8, 0.02, 0.005),
+    end=Setting(0.008, 0.07, 0.05, 0.002, 0.5, 0.02, 0.004),
+)

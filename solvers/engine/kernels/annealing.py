@@ -1,7 +1,8 @@
 """Simulated annealing on an augmented Lagrangian, and the repair of what it leaves broken.
 
 The vehicles choose in turn, from a softmax that cools while the penalty grows. Meanwhile each price follows its row's
-load, as in an auction, which pushes a conflict along until it meets a free place.
+load, as in an auction, which pushes a conflict along until it meets a free place. A row that stays broken hardens, as
+in the breakout method (Morris, 1993), so that a few stubborn conflicts do not drive up the penalty for all.
 """
 
 import numpy as np
@@ -36,14 +37,19 @@ def anneal(
     temperature: float,
     penalty: float,
     drift: float,
+    hardening: float,
+    softening: float,
     draw: int,
 ) -> float:
     """Move each price by `drift` with its row's load, and sweep twice over the vehicles.
 
-    Returns by how many vehicles' worth the rows are then broken.
+    A broken row gains `hardening`, and each row loses the share `softening` of its hardness. Returns by how many
+    vehicles' worth the rows are then broken.
     """
     for row in range(len(price)):
         price[row] = _drifted(state.rows, row, price[row], matrix.step[row], drift)
+        state.hardness[row] *= 1 - softening
+        state.hardness[row] += hardening * (excess(state.rows, row) != 0)
         set_slopes(state, row, price[row], penalty / matrix.step[row])
 
     for _ in range(2):
@@ -76,7 +82,6 @@ def repair(
     forest: Forest,
     state: State,
     price: np.ndarray,
-    hardness: np.ndarray,
     temperature: float,
     penalty: float,
     moves: int,
@@ -113,7 +118,7 @@ def repair(
 
             if excess(state.rows, row) != 0:
                 price[row] += np.sign(over) * _BID * penalty / matrix.step[row]
-                hardness[row] += _HARDENING
-                set_slopes(state, row, price[row], (1 + hardness[row]) * penalty / matrix.step[row])
+                state.hardness[row] += _HARDENING
+                set_slopes(state, row, price[row], penalty / matrix.step[row])
         if broken == 0 or not may_move:
             return broken

@@ -22,6 +22,7 @@ class State(NamedTuple):
     chosen: np.ndarray  # each vehicle's column
     rows: np.ndarray
     unit_cost: np.ndarray  # for each row, of adding 1 to its load; most weights are 1
+    hardness: np.ndarray  # for each row, how much more than the common penalty it charges, as a share
     noise: np.ndarray  # Gumbel draws: the best of noisy scores is then a draw from their softmax
     score: np.ndarray  # room for the trees' work
     message: np.ndarray
@@ -37,7 +38,7 @@ def start_state(matrix: Matrix, forest: Forest, chosen: np.ndarray, noise: np.nd
         for entry in range(matrix.column_start[column], matrix.column_start[column + 1]):
             rows[matrix.row[entry], LOAD] += matrix.weight[entry]
     work = np.empty(len(matrix.value)), np.empty(forest.message_start[-1])
-    return State(chosen, rows, np.zeros(len(rows)), noise, *work)
+    return State(chosen, rows, np.zeros(len(rows)), np.zeros(len(rows)), noise, *work)
 
 
 @inlined
@@ -58,6 +59,7 @@ def cost_of_adding(rows: np.ndarray, row: int, weight: float) -> float:
 @inlined
 def set_slopes(state: State, row: int, price: float, penalty: float) -> None:
     """Breaking the row costs `penalty` more than its price, and room that is left in it goes that much cheaper."""
+    penalty *= 1 + state.hardness[row]
     discount = min(max(price, -penalty), penalty)
     state.rows[row, SLOPE] = price - discount
     state.rows[row, SLOPE_ABOVE] = penalty + max(discount, 0.0)

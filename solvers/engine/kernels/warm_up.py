@@ -23,6 +23,6 @@ def warm_up() -> None:
     best_totals(forest, one, index)
     balance(matrix, forest, price, 1.0, 1, 1.0)
     state = start_state(matrix, forest, index.copy(), np.zeros(NOISE_SIZE))
-    anneal(matrix, forest, state, price, 1.0, 1.0, 1.0, 0)
-    repair(matrix, forest, state, price, price, 1.0, 1.0, 0, 0)
+    anneal(matrix, forest, state, price, 1.0, 1.0, 1.0, 0.0, 0.0, 0)
+    repair(matrix, forest, state, price, 1.0, 1.0, 0, 0)
     eject(matrix, forest, state, price, index.copy(), one, 1.0, 1.0, 0)
