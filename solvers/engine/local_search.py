@@ -53,7 +53,8 @@ class LocalSearch:
             now = schedule.at(progress)
             temperature = max(unit * now.temperature, penalty * now.heat)
             settings = temperature, penalty, now.drift * temperature, now.hardening, now.softening
-            broken = anneal(listed.matrix, listed.forest, state, prices, *settings, int(self._rng.integers(2**62)))
+            draw = int(self._rng.integers(2**62))
+            broken = anneal(listed.matrix, listed.forest, state, prices, *settings, draw)
 
             too_many = math.log((broken + 0.5) / (n * now.broken + 0.5))
             penalty *= math.exp(_STEERING * (progress - before) * min(max(too_many, -1.0), 1.0))

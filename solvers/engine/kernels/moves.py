@@ -58,7 +58,10 @@ def cost_of_adding(rows: np.ndarray, row: int, weight: float) -> float:
 
 @inlined
 def set_slopes(state: State, row: int, price: float, penalty: float) -> None:
-    """Breaking the row costs `penalty` more than its price, and room that is left in it goes that much cheaper."""
+    """Breaking the row costs `penalty` more than its price, and room that is left in it goes that much cheaper.
+
+    The row's hardness first raises `penalty`.
+    """
     penalty *= 1 + state.hardness[row]
     discount = min(max(price, -penalty), penalty)
     state.rows[row, SLOPE] = price - discount
